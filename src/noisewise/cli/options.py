@@ -1,0 +1,46 @@
+"""Options that several commands share, so that they are spelled and explained alike."""
+
+from typing import Annotated
+
+import typer
+
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--param",
+        "-p",
+        metavar="NAME=VALUES",
+        help="An input and its values: level=1..19 (integers), rate=0.0..1.0 (reals), rate=1e-4..1.0:log or "
+        "mode=fast,safe. Repeat for each input.",
+    ),
+]
+CurrentSetting = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--x0",
+        metavar="NAME=VALUE",
+        help="The value in use today. Repeat for each input, and the result says whether it beats that setting.",
+    ),
+]
+Maximize = Annotated[bool, typer.Option("--maximize", help="Higher is better. Without this, lower is.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", min=0, help="Make the same random choices again.")]
+Method = Annotated[str, typer.Option("--method", metavar="NAME", help="The search method.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+Metric = Annotated[
+    str | None,
+    typer.Option(
+        "--metric",
+        metavar="REGEX",
+        help="Read the number from the last match, such as 'loss: (\\S+)'. Without this, the last number printed.",
+    ),
+]
+Time = Annotated[bool, typer.Option("--time", help="Measure the run's wall time in seconds.")]
+Price = Annotated[
+    float | None,
+    typer.Option("--price", metavar="SECONDS", help="With --time: add this much for each unit of the printed number."),
+]
+Timeout = Annotated[
+    float | None,
+    typer.Option("--timeout", metavar="SECONDS", help="End a longer run, with its children, and count it as failed."),
+]
