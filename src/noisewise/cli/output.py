@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import typer
@@ -38,7 +39,20 @@ def print_text(text: str) -> None:
 
 def note(text: str) -> None:
     """Print progress, a warning or an error on stderr."""
-    typer.echo(_inert(text), err=True)
+    print(_inert(text), file=sys.stderr, flush=True)  # a progress bar swaps sys.stderr, to keep below the text
+
+
+def first_failure_notice() -> Callable[[Any], None]:
+    """A callback that shows the first failed trial at once, so that a long run of a broken command can be stopped."""
+    shown = False
+
+    def show(trial: Any) -> None:
+        nonlocal shown
+        if trial.error is not None and not shown:
+            shown = True
+            note(f"Run {trial.id + 1} failed; carrying on. {trial.error}\n")
+
+    return show
 
 
 def _inert(text: str) -> str:

@@ -18,6 +18,8 @@ _MISSPELLED_RANGE = re.compile(r"-?[\d.]+(?:e-?\d+)?[-:]-?[\d.]+(?:e-?\d+)?(?::\
 
 def parse_space(specs: Sequence[str] | None) -> dict[str, Input]:
     """The inputs that the `-p` options describe, by name."""
+    from noisewise.space import Space
+
     if not specs:
         raise UsageError(f"There is no input to vary. Add -p NAME=VALUES for each one.\n{_FORMS}")
     space = {}
@@ -26,6 +28,7 @@ def parse_space(specs: Sequence[str] | None) -> dict[str, Input]:
             space[name] = _parse_input(values)
         except UsageError as error:
             raise UsageError(f"-p {name}={values}: {error}") from None
+    Space(space)  # refuses bad bounds, by name
     return space
 
 

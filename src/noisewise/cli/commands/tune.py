@@ -1,0 +1,63 @@
+"""`noisewise tune`: the best arguments for a program."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+import noisewise as nw
+from noisewise.cli import options
+from noisewise.cli.exits import exit_if_interrupted
+from noisewise.cli.output import first_failure_notice, print_result
+from noisewise.cli.parameters import parse_setting, parse_space
+
+ORDER = 20
+
+# The winner is best on average over seeds, so any seed will do in the command to paste.
+_SHOWN_SEED = 1
+
+
+def command(
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="-- PROGRAM [ARGUMENT]...", help="What to run, with {name} where each input goes."),
+    ] = None,
+    parameters: options.Parameters = None,
+    budget: Annotated[
+        int,
+        typer.Option("--budget", metavar="RUNS", min=1, help="The most runs, those that check the winner included."),
+    ] = 100,
+    current: options.CurrentSetting = None,
+    maximize: options.Maximize = False,
+    metric: options.Metric = None,
+    time: options.Time = False,
+    price: options.Price = None,
+    timeout: options.Timeout = None,
+    seed: options.Seed = None,
+    method: options.Method = "auto",
+    as_json: options.Json = False,
+) -> None:
+    """Find the arguments that give a program its best mean result.
+
+    The result of a run is the last number that it prints, unless you give --metric or --time. No shell is involved.
+    If the program takes a random seed, pass it {seed}: settings are then compared on the same random numbers.
+
+    \b
+    Example:
+      noisewise tune -p level=1..19 -p mode=fast,safe -- ./job --level {level} --mode {mode} --seed {seed}
+    """
+    from noisewise.running.program import Measurement, Program
+    from noisewise.running.program_command import Command
+
+    space = parse_space(parameters)
+    x0 = parse_setting(current, space)
+    template = Command(tuple(arguments or ()))
+    template.check(space)
+    program = Program(template, Measurement(metric=metric, time=time, price=price, timeout=timeout))
+
+    optimize = nw.maximize if maximize else nw.minimize
+    result = optimize(program, space, budget=budget, x0=x0, seed=seed, method=method, callback=first_failure_notice())
+
+    winner = template.fill(result.x, _SHOWN_SEED)
+    print_result(result, as_json=as_json, extra={"command": winner}, footer=shlex.join(winner))
+    exit_if_interrupted(result.status)

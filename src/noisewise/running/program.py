@@ -1,0 +1,90 @@
+"""An external program as an objective."""
+
+import math
+import shlex
+import signal
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from noisewise.errors import TrialError, UsageError
+from noisewise.running.objective import SeededObjective
+from noisewise.running.program_command import Command
+from noisewise.running.program_output import NumberScanner, Tail, compile_metric
+from noisewise.running.program_process import Finished, run_process
+
+
+class Measurement:
+    """Runs a program once and gives one number for the run.
+
+    That is the last number on stdout, or the one in the last match of `metric` (on stdout, or failing that on
+    stderr). With `time` it is the wall time in seconds, plus `price` times the printed number if there is a price.
+    """
+
+    def __init__(
+        self, *, metric: str | None = None, time: bool = False, price: float | None = None, timeout: float | None = None
+    ) -> None:
+        if price is not None and not time:
+            raise UsageError("--price adds the printed number to the run's time. Add --time, or remove --price.")
+        if price is not None and not math.isfinite(price):
+            raise UsageError(f"--price must be a finite number, not {price}.")
+        if time and metric is not None and price is None:
+            raise UsageError("--time and --metric give two numbers. Keep one, or combine them with --price SECONDS.")
+        if timeout is not None and not timeout > 0:
+            raise UsageError(f"--timeout must be more than 0 seconds, not {timeout:g}. Leave it out for no limit.")
+        self._pattern = None if metric is None else compile_metric(metric)
+        self._time = time
+        self._price = price
+        self._timeout = timeout
+
+    def __call__(self, arguments: Sequence[str]) -> float:
+        """Raises `TrialError`, with the command and the end of its stderr, if the run gives no number."""
+        reads_number = not self._time or self._price is not None
+        stdout, stderr, tail = NumberScanner(self._pattern), NumberScanner(self._pattern), Tail()
+
+        def feed_stderr(piece: bytes) -> None:
+            tail.feed(piece)
+            if self._pattern:
+                stderr.feed(piece)
+
+        try:
+            finished = run_process(
+                arguments, stdout=stdout.feed if reads_number else None, stderr=feed_stderr, timeout=self._timeout
+            )
+            self._check(finished)
+            if not reads_number:
+                return finished.seconds
+            number = self._first_number(stdout, stderr)
+        except (OSError, TrialError) as error:
+            reason = f"The program could not start: {error}." if isinstance(error, OSError) else str(error)
+            lines = [reason, f"  command: {shlex.join(arguments)}", *(f"  stderr: {line}" for line in tail.lines())]
+            raise TrialError("\n".join(lines)) from None
+        return number if self._price is None else finished.seconds + self._price * number
+
+    def _check(self, finished: Finished) -> None:
+        if finished.timed_out:
+            raise TrialError(f"The program was still running after the timeout of {self._timeout:g} s.")
+        if finished.status < 0:
+            number = -finished.status
+            raise TrialError(f"The program was ended by signal {number} ({signal.strsignal(number)}).")
+        if finished.status:
+            raise TrialError(f"The program exited with status {finished.status}.")
+
+    def _first_number(self, *streams: NumberScanner) -> float:
+        for stream in streams:
+            if (number := stream.number()) is not None:
+                return number
+        if self._pattern:
+            raise TrialError(f"Nothing that the program printed matches --metric {shlex.quote(self._pattern.pattern)}.")
+        raise TrialError("The program printed no number on stdout. Print one, or use --time, or --metric for stderr.")
+
+
+class Program(SeededObjective):
+    """The objective that fills in `command` and measures it."""
+
+    def __init__(self, command: Command, measure: Measurement) -> None:
+        self.paired = command.uses_seed
+        self._command = command
+        self._measure = measure
+
+    def __call__(self, x: Mapping[str, Any], seed: int) -> float:
+        return self._measure(self._command.fill(x, seed))
