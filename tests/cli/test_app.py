@@ -24,7 +24,7 @@ def test_a_new_module_becomes_a_command_in_its_place(cli, tmp_path, monkeypatch)
     (tmp_path / "zebra.py").write_text("ORDER = 11\ndef command():\n    'Stripes.'\n    open('absent.txt')\n")
     monkeypatch.setattr(commands, "__path__", [*commands.__path__, str(tmp_path)])
     listing = cli("--help").stdout.partition("Commands:")[2]
-    assert listing.index("demo") < listing.index("zebra") < listing.index("tune")
+    assert listing.index("\n  demo") < listing.index("\n  zebra") < listing.index("\n  tune")
     run = cli("zebra")
     assert run.exit_code == 1
     assert "absent.txt" in run.stderr

@@ -47,7 +47,11 @@ def test_the_first_failure_is_shown_once_and_the_run_goes_on(cli):
 
 def test_a_program_that_always_fails_ends_early_with_status_1(cli, tmp_path):
     run = tune(
-        cli, "-p n=1..99 --budget 500 --json", "sh", "-c", "echo {n} >> runs; echo no licence | tr a-z A-Z >&2; exit 1"
+        cli,
+        "-p n=1..99 --budget 500 --method random --json",
+        "sh",
+        "-c",
+        "echo {n} >> runs; echo no licence | tr a-z A-Z >&2; exit 1",
     )
     assert (run.exit_code, run.stdout) == (1, "")
     assert "NO LICENCE" in run.stderr

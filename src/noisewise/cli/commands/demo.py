@@ -26,7 +26,7 @@ def command(
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
-    """Tune zlib on this machine, and see a lucky measurement beside an honest one."""
+    """See it work: tune zlib on this machine, with no files needed."""
     text = _sample_text()
     note(
         f"Which zlib settings deliver {len(text) // 1000} kB of text soonest at {_MEGABITS_PER_SECOND} Mbit/s?\n"

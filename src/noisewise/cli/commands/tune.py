@@ -20,7 +20,7 @@ _SHOWN_SEED = 1
 def command(
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="-- PROGRAM [ARGUMENT]...", help="What to run, with {name} where each input goes."),
+        typer.Argument(metavar="-- COMMAND", help="A program and its arguments, with {name} where each input goes."),
     ] = None,
     parameters: options.Parameters = None,
     budget: Annotated[
