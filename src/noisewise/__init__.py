@@ -1,0 +1,49 @@
+"""Find the best setting when every measurement is noisy, and say truthfully how good it is."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from noisewise.errors import EvaluationError as EvaluationError
+    from noisewise.errors import NoisewiseError as NoisewiseError
+    from noisewise.errors import UsageError as UsageError
+    from noisewise.optimize import maximize as maximize
+    from noisewise.optimize import minimize as minimize
+    from noisewise.result import Result as Result
+    from noisewise.result import Status as Status
+    from noisewise.result import Trial as Trial
+    from noisewise.space import Choice as Choice
+    from noisewise.space import Integer as Integer
+    from noisewise.space import Real as Real
+
+# Names load on first use, so that `noisewise --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "Choice": "space",
+    "EvaluationError": "errors",
+    "Integer": "space",
+    "NoisewiseError": "errors",
+    "Real": "space",
+    "Result": "result",
+    "Status": "result",
+    "Trial": "result",
+    "UsageError": "errors",
+    "maximize": "optimize",
+    "minimize": "optimize",
+}
+_SUBPACKAGES = ("search",)
+
+__all__ = [*_HOMES, *_SUBPACKAGES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"noisewise.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"noisewise.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("noisewise")
+    raise AttributeError(f"module 'noisewise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

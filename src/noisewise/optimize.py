@@ -1,0 +1,92 @@
+"""`minimize` and `maximize`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from noisewise.errors import whole_number
+from noisewise.result import Result
+from noisewise.running.loop import Callback, run
+from noisewise.running.objective import Objective
+from noisewise.running.optimization import Optimization
+from noisewise.search.base import Method
+from noisewise.search.registry import resolve
+from noisewise.space import Space, SpaceLike
+
+
+def minimize(
+    f: Callable[..., Any],
+    space: SpaceLike,
+    budget: int,
+    *,
+    x0: Any = None,
+    seed: int | None = None,
+    method: str | Method = "auto",
+    jac: bool | Callable[..., Any] = False,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find the setting at which the noisy function `f` has the lowest mean.
+
+    Args:
+        f: Takes a setting and returns a number. If it has a parameter named `rng`, it gets a NumPy generator, and
+            settings are compared on common random numbers. An exception, None, NaN or infinity is a failed trial.
+        space: The inputs, each a `(low, high)` pair, `Real`, `Integer` or `Choice`. With a list, `f` gets an array;
+            with a dict, a dict.
+        budget: The most calls of `f`, those that confirm the answer included.
+        x0: The setting in use today. The search starts there, and the result says whether the answer beats it.
+        seed: The same seed gives the same run.
+        method: A name, or a configured object from `noisewise.search`.
+        jac: True if `f` returns `(value, gradient)`; or a function that returns the gradient.
+        callback: Called with each finished trial. If it returns True, the run stops.
+        progress: Whether to show a progress bar. By default, a long run shows one on a terminal.
+
+    Returns:
+        The setting, an estimate of its mean and a 95% interval. After Ctrl-C, the result so far.
+
+    Raises:
+        UsageError: An argument is wrong. Nothing has been evaluated.
+        EvaluationError: Every evaluation failed.
+    """
+    return _optimize(**locals(), maximize=False)
+
+
+def maximize(
+    f: Callable[..., Any],
+    space: SpaceLike,
+    budget: int,
+    *,
+    x0: Any = None,
+    seed: int | None = None,
+    method: str | Method = "auto",
+    jac: bool | Callable[..., Any] = False,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find the setting at which the noisy function `f` has the highest mean. The arguments are those of `minimize`."""
+    return _optimize(**locals(), maximize=True)
+
+
+def _optimize(
+    f: Callable[..., Any],
+    space: SpaceLike,
+    budget: int,
+    *,
+    x0: Any,
+    seed: int | None,
+    method: str | Method,
+    jac: bool | Callable[..., Any],
+    maximize: bool,
+    **loop_options: Any,
+) -> Result:
+    objective = Objective(f, jac)
+    optimization = Optimization(
+        Space(space),
+        resolve(method),
+        budget=whole_number("budget", budget),
+        seed=seed,
+        x0=x0,
+        maximize=maximize,
+        paired=objective.paired,
+        gradients=objective.gradients,
+    )
+    return optimization.result(run(optimization, objective, **loop_options))

@@ -1,0 +1,160 @@
+"""What a run gives back, and how it reads."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from noisewise.space import Array
+
+Purpose: TypeAlias = Literal["search", "confirm", "baseline"]
+
+
+class Status(StrEnum):
+    """Why a run stopped."""
+
+    BUDGET_SPENT = "budget_spent"
+    STOPPED = "stopped"  # by the callback
+    INTERRUPTED = "interrupted"  # by Ctrl-C
+    RUNNING = "running"  # it has not: this is the result so far
+
+
+@dataclass(slots=True, eq=False)
+class Trial:
+    """One evaluation. It has a `value` if it worked, an `error` if it failed, and neither while it is pending.
+
+    Trials with the same `seed` get the same random numbers. The `purpose` is "search", "confirm" for a fresh run of
+    the answer, or "baseline" for a fresh run of `x0`.
+    """
+
+    id: int
+    x: Any
+    seed: int
+    purpose: Purpose = "search"
+    value: float | None = None
+    error: str | None = None
+    gradient: Array | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self.value is None and self.error is None
+
+
+@dataclass(frozen=True)
+class Improvement:
+    """How much better the answer's mean is than that of `x0`, with a 95% interval. Positive is better."""
+
+    amount: float
+    ci: tuple[float, float]
+
+    @property
+    def significant(self) -> bool:
+        return self.ci[0] > 0
+
+    def __str__(self) -> str:
+        if self.ci[1] < 0:
+            return f"worse by {format_estimate(-self.amount, (-self.ci[1], -self.ci[0]))}"
+        verdict = "better by" if self.significant else "not shown to be better: the gain is"
+        return f"{verdict} {format_estimate(self.amount, self.ci)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The recommended setting `x`, the estimate `fun` of its true mean, and a 95% interval `ci` for that mean.
+
+    `confirmed` says that `fun` and `ci` come from fresh runs which had no part in choosing `x`. A run that stops early
+    has none, and gives a model's provisional estimate. `improvement` compares the answer with `x0`, if one was given.
+    """
+
+    x: Any
+    fun: float
+    ci: tuple[float, float]
+    nfev: int
+    nfail: int
+    status: Status
+    message: str
+    confirmed: bool
+    improvement: Improvement | None
+    maximize: bool
+    seed: int
+    trials: Sequence[Trial] = field(default=())
+
+    @property
+    def average(self) -> float:
+        """The average value of all trials: what a process that ran while it learned has paid."""
+        return float(np.mean([trial.value for trial in self.trials if trial.value is not None]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
+        keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "confirmed", "maximize", "seed")
+        gain = self.improvement
+        improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
+        return {key: to_plain(getattr(self, key)) for key in keys} | {"improvement": to_plain(improvement)}
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("setting", format_setting(self.x)),
+            ("mean", format_estimate(self.fun, self.ci) + ("" if self.confirmed else ", provisional")),
+        ]
+        if self.improvement is not None:
+            rows.append(("against x0", str(self.improvement)))
+        return [*rows, ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]
+
+    def __repr__(self) -> str:
+        return text_rows(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_rows(self._rows())
+
+
+def text_rows(rows: Sequence[tuple[str, str]]) -> str:
+    width = max(len(label) for label, _ in rows) + 2
+    return "\n".join(label.ljust(width) + text.replace("\n", "\n" + " " * width) for label, text in rows)
+
+
+def html_rows(rows: Sequence[tuple[str, str]]) -> str:
+    left = 'style="text-align:left"'
+    cells = (
+        f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows
+    )
+    return f"<table>{''.join(cells)}</table>"
+
+
+def format_setting(x: Any) -> str:
+    def show(value: Any) -> str:
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    if isinstance(x, Mapping):
+        return ", ".join(f"{name}={show(value)}" for name, value in x.items())
+    return f"[{', '.join(map(show, x))}]" if isinstance(x, np.ndarray) else show(x)
+
+
+def format_estimate(value: float, ci: tuple[float, float]) -> str:
+    """An estimate and its interval, with the digits that the interval's width supports."""
+    width = ci[1] - ci[0]
+    if width == 0:
+        return f"{value:.10g} (no noise seen)"
+    if not math.isfinite(width):
+        return f"{value:.6g} (too few runs for an interval)"
+    last, first = math.floor(math.log10(width)) - 1, math.floor(math.log10(max(map(abs, ci))))
+    style = f".{max(-last, 0)}f" if -6 < first < 12 else f".{max(first - last, 0)}e"
+    return f"{value:{style}} (95% interval {ci[0]:{style}} to {ci[1]:{style}})"
+
+
+def to_plain(value: Any) -> Any:
+    """`value` in the types that strict JSON has."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): to_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)

@@ -1,0 +1,1 @@
+"""Running evaluations: the budget, seeds, failures and the one loop."""

@@ -1,0 +1,83 @@
+"""The books of a run: its budget, seeds, trials and failures."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from noisewise.errors import EvaluationError, whole_number
+from noisewise.result import Purpose, Trial, format_setting
+from noisewise.running.objective import Outcome
+from noisewise.running.seeds import Seeds, Stream
+
+MAX_BUDGET = 100_000_000
+PATIENCE = 20  # failures without a single success before a run gives up; a long run waits longer
+
+
+class Ledger(ABC):
+    """What the loop drives. A subclass decides what to try; the counting is done here, once for every verb."""
+
+    def __init__(self, budget: int | None, seed: int | None) -> None:
+        self.budget = None if budget is None else whole_number("budget", budget, most=MAX_BUDGET)
+        self.seeds = Seeds(seed)
+        self.trials: list[Trial] = []
+        self.nfev = 0
+        self.nfail = 0
+        self._first_failure: tuple[Trial, BaseException | None] | None = None
+
+    def ask(self) -> Trial | None:
+        """The next trial, or None if there is none until a pending one is told. With none pending, the run is over."""
+        if self.budget is not None and len(self.trials) >= self.budget:
+            return None
+        return self._propose()
+
+    def tell(self, trial: Trial, outcome: Outcome) -> None:
+        trial.value, trial.error, trial.gradient = outcome.value, outcome.error, outcome.gradient
+        self.nfev += 1
+        if outcome.value is None:
+            self.nfail += 1
+            self._first_failure = self._first_failure or (trial, outcome.cause)
+        self._observe(trial)
+
+    @property
+    def hopeless(self) -> bool:
+        """Everything has failed, for long enough that the objective is more likely broken than unlucky."""
+        return self.nfail == self.nfev >= max(PATIENCE, min((self.budget or 0) // 20, 5 * PATIENCE))
+
+    def require_success(self) -> None:
+        """Raise EvaluationError unless some evaluation gave a value."""
+        if self.nfev > self.nfail:
+            return
+        if self._first_failure is None:
+            raise EvaluationError("No evaluation has finished yet, so there is no result.", self.trials)
+        trial, cause = self._first_failure
+        raise EvaluationError(
+            f"All {self.nfev} evaluations failed. The first, at {format_setting(trial.x)}: {trial.error}\n"
+            "Mend the objective, or narrow the inputs to where it works.",
+            self.trials,
+        ) from cause
+
+    def failure_note(self) -> str:
+        if self._first_failure is None:
+            return ""
+        trial = self._first_failure[0]
+        first = f"The first, at {format_setting(trial.x)}: {trial.error}"
+        return f"{self.nfail:,} of {self.nfev:,} evaluations failed. {first}"
+
+    def _issue(self, x: Any, block: int | None, purpose: Purpose = "search") -> Trial:
+        """Record a new pending trial. Trials of one block share their seed."""
+        index = len(self.trials)
+        if block is None:
+            seed = self.seeds.for_trial(Stream.OWN, index)
+        else:
+            seed = self.seeds.for_trial(Stream.SHARED if purpose == "search" else Stream.VERDICT, block)
+        self.trials.append(Trial(index, x, seed, purpose))
+        return self.trials[-1]
+
+    @abstractmethod
+    def _propose(self) -> Trial | None:
+        """Issue the next trial, if there is one."""
+
+    @abstractmethod
+    def _observe(self, trial: Trial) -> None:
+        """Learn from a trial that has just been told."""

@@ -1,0 +1,125 @@
+"""Calling the user's function, and turning whatever happens into an outcome."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import reprlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noisewise.errors import TrialError, UsageError
+from noisewise.space import Array
+
+
+class SeededObjective(ABC):
+    """An objective that takes the trial's seed itself, as a program does."""
+
+    paired: bool  # whether the seed reaches the noise
+
+    @abstractmethod
+    def __call__(self, x: Any, seed: int) -> Any: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A value, or the reason why there is none."""
+
+    value: float | None = None
+    gradient: Array | None = None
+    error: str | None = None
+    cause: BaseException | None = None
+
+    @classmethod
+    def of_exception(cls, error: BaseException) -> Outcome:
+        text = str(error) if isinstance(error, TrialError) else f"{type(error).__name__}: {error}"
+        return cls(error=text, cause=error)
+
+    @classmethod
+    def of_value(cls, returned: Any, gradient: Array | None = None) -> Outcome:
+        """A failure unless `returned` is one finite number."""
+        value = _as_float(returned)
+        if math.isfinite(value):
+            return cls(value, gradient)
+        hint = " (for a value and a gradient, pass jac=True)" if isinstance(returned, tuple) else ""
+        shown = returned if isinstance(returned, float) else reprlib.repr(returned)
+        return cls(error=f"The objective returned {shown}, not a finite number{hint}.")
+
+
+class Objective:
+    """The user's function, called as its signature asks. Only an interrupt or an exit escapes from a call."""
+
+    def __init__(self, function: Callable[..., Any], jac: bool | Callable[..., Any] | None = False) -> None:
+        if not callable(function):
+            raise UsageError(f"The objective must be a function, not {reprlib.repr(function)}. Pass `f`, not `f(x)`.")
+        if not (jac is None or isinstance(jac, bool) or callable(jac)):
+            raise UsageError(f"`jac` must be True, False or a function that returns the gradient, not {jac!r}.")
+        self._function = _with_seed(function)
+        self._jac = _with_seed(jac) if callable(jac) else None
+        self.gradients = bool(jac)
+        self.paired = self._function.paired
+
+    def __call__(self, x: Any, seed: int) -> Outcome:
+        try:
+            returned = self._function(own_copy(x), seed)
+            if not self.gradients:
+                return Outcome.of_value(returned)
+            if self._jac is not None:
+                returned = returned, self._jac(own_copy(x), seed)
+            if not (isinstance(returned, tuple | list) and len(returned) == 2):
+                raise TrialError(
+                    f"With jac=True the objective must return (value, gradient), not {reprlib.repr(returned)}."
+                )
+            return Outcome.of_value(returned[0], as_gradient(returned[1], x))
+        except Exception as error:
+            return Outcome.of_exception(error)
+
+
+class _Function(SeededObjective):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        try:
+            rng = inspect.signature(function).parameters.get("rng")
+        except (TypeError, ValueError):  # some built-ins have no signature
+            rng = None
+        self.paired = rng is not None
+        self._positional = rng is not None and rng.kind is rng.POSITIONAL_ONLY
+
+    def __call__(self, x: Any, seed: int) -> Any:
+        if not self.paired:
+            return self._function(x)
+        rng = np.random.default_rng(seed)
+        return self._function(x, rng) if self._positional else self._function(x, rng=rng)
+
+
+def _with_seed(function: Callable[..., Any]) -> SeededObjective:
+    return function if isinstance(function, SeededObjective) else _Function(function)
+
+
+def own_copy(x: Any) -> Any:
+    """A copy for the user, who may change it in place."""
+    return x.copy() if isinstance(x, np.ndarray | dict) else x
+
+
+def as_gradient(returned: Any, x: Any) -> Array:
+    if isinstance(returned, Mapping) and isinstance(x, Mapping):
+        returned = [returned[name] for name in x]
+    gradient = np.array(returned, float).ravel()
+    if len(gradient) != len(x) or not np.isfinite(gradient).all():
+        raise TrialError(f"The gradient must be {len(x)} finite numbers, one per input, not {reprlib.repr(returned)}.")
+    return gradient
+
+
+def _as_float(returned: Any) -> float:
+    if isinstance(returned, np.ndarray) and returned.size == 1:
+        returned = returned.item()
+    if isinstance(returned, str | bytes | complex):
+        return math.nan
+    try:
+        return float(returned)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,45 @@
+"""The region that a local search samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from noisewise.space import Array, Space
+
+WIDEST = 0.45  # standard deviation along any axis, in the unit cube
+NARROWEST = 1e-13
+
+
+class Cloud:
+    """An ellipsoid in the cube. In its own coordinates, the offsets, it is a standard normal distribution."""
+
+    def __init__(self, space: Space, centre: Array, covariance: Array) -> None:
+        self.space, self.centre = space, np.clip(centre, 0, 1)
+        # Neighbouring integers must keep being tried, or the search could never move between them.
+        least = np.where(space.discrete, 0.4 * space.gaps(self.centre), 0.0)
+        covariance = covariance + np.diag(np.maximum(least**2 - covariance.diagonal(), 0))
+        variances, axes = np.linalg.eigh(covariance)
+        self.widths = np.clip(np.sqrt(np.maximum(variances, 1e-15 * variances[-1])), NARROWEST, WIDEST)
+        self.root = axes * self.widths @ axes.T
+        self.inverse_root = axes / self.widths @ axes.T
+        self.covariance = self.root @ self.root
+
+    def offsets(self, points: Array) -> Array:
+        return np.asarray((points - self.centre) @ self.inverse_root)
+
+    def points(self, offsets: Array) -> Array:
+        """The points at the offsets. Those outside the cube slide back along the ellipsoid, and so stay in a valley."""
+        points = self.centre + offsets @ self.root
+        for _ in range(2):
+            for axis in np.flatnonzero(((points < 0) | (points > 1)).any(axis=0)):
+                outside = points[:, axis] - np.clip(points[:, axis], 0, 1)
+                points -= np.outer(outside, self.covariance[axis] / self.covariance[axis, axis])
+        return self.space.snap(points)
+
+
+def directions(rng: np.random.Generator, count: int, dim: int) -> Array:
+    """Random unit vectors, in sets that are at right angles, so that few of them probe every direction."""
+    size = min(count, dim)
+    q, r = np.linalg.qr(rng.normal(size=(-(-count // size), dim, size)))
+    signed = q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None, :]
+    return np.asarray(signed.transpose(0, 2, 1).reshape(-1, dim)[:count])

@@ -1,0 +1,76 @@
+"""CMA-ES with the active update, after Hansen's tutorial (arXiv 1604.00772), whose equation numbers these are."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from noisewise.search.auto.cloud import Cloud, directions
+from noisewise.search.history import History
+from noisewise.space import Array
+
+
+class Evolution:
+    """Moves and shapes a cloud by the ranks of one generation at a time."""
+
+    def __init__(self, cloud: Cloud, size: int) -> None:
+        self.cloud, self.size = cloud, size
+        self.block = size  # ranks are fairest when a whole generation shares its random numbers
+        n = len(cloud.centre)
+        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
+        good, bad = raw[raw > 0], raw[raw <= 0]
+        self._mass = mass = good.sum() ** 2 / (good**2).sum()
+        self._c_step = (mass + 2) / (n + mass + 5)  # (55)
+        self._damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self._c_step
+        self._c_path = (4 + mass / n) / (n + 4 + 2 * mass / n)  # (56)
+        self._c_one = 2 / ((n + 1.3) ** 2 + mass)  # (57)
+        self._c_many = min(1 - self._c_one, 2 * (0.25 + mass + 1 / mass - 2) / ((n + 2) ** 2 + mass))  # (58)
+        against = min(
+            1 + self._c_one / self._c_many,  # (50)
+            1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mass + 2),  # (51)
+            (1 - self._c_one - self._c_many) / (n * self._c_many),  # (52)
+        )
+        self._weights = np.concatenate([good / good.sum(), against * bad / -bad.sum()])  # (53)
+        self._step_path, self._shape_path = np.zeros(n), np.zeros(n)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        n = len(self.cloud.centre)
+        lengths = np.sqrt(rng.chisquare(n, (self.size, 1)))
+        return self.cloud.points(directions(rng, self.size, n) * lengths)
+
+    def recommend(self, history: History) -> Array:
+        return self.cloud.centre
+
+    def update(self, history: History) -> None:
+        points, values = history.points[-self.size :], history.values[-self.size :]
+        cloud, n = self.cloud, points.shape[1]
+        if len(np.unique(values)) == 1:  # a plateau, or nothing but failures: look farther
+            self.cloud = Cloud(cloud.space, cloud.centre, 2 * cloud.covariance)
+            return
+        offsets = cloud.offsets(points)
+        # A late or foreign point may lie anywhere, and must not fling the cloud after it.
+        lengths = np.linalg.norm(offsets, axis=1) + 1e-300
+        offsets *= np.minimum(1, (math.sqrt(n) + 2.5) / lengths)[:, None]
+        lengths = np.linalg.norm(offsets, axis=1) + 1e-9
+        # Ties share their weights. Failures come last.
+        order = np.argsort(values, kind="stable")
+        tie = np.unique(values[order], return_inverse=True)[1]
+        weights, pull = np.empty(self.size), np.empty(self.size)
+        weights[order] = (np.bincount(tie, self._weights) / np.bincount(tie))[tie]
+        pull[order] = (np.bincount(tie, np.maximum(self._weights, 0)) / np.bincount(tie))[tie]
+
+        move = pull @ offsets  # (41)
+        norm = move / np.linalg.norm(pull)
+        self._step_path += self._c_step * -self._step_path + math.sqrt(self._c_step * (2 - self._c_step)) * norm  # (43)
+        stretch = np.linalg.norm(self._step_path) / (math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n)))
+        growth = math.exp(min(1.0, self._c_step / self._damping * (stretch - 1)))  # (44)
+        self._shape_path *= 1 - self._c_path
+        if stretch < 1.4 + 2 / (n + 1):
+            self._shape_path += math.sqrt(self._c_path * (2 - self._c_path)) * norm @ cloud.root  # (45)
+        steps = offsets @ cloud.root
+        spread = (steps.T * np.where(weights < 0, weights * n / lengths**2, weights)) @ steps  # (46)
+        covariance = (1 - self._c_one - self._c_many * weights.sum()) * cloud.covariance
+        covariance += self._c_one * np.outer(self._shape_path, self._shape_path) + self._c_many * spread  # (47)
+        self._shape_path *= growth
+        self.cloud = Cloud(cloud.space, cloud.centre + move @ cloud.root, growth**2 * covariance)

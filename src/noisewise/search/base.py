@@ -1,0 +1,74 @@
+"""What every search method is: settings that start an `ask` / `tell` / `recommend` object.
+
+A search minimizes, on the unit cube. It never calls the objective, and knows nothing of files, clocks or seeds.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from noisewise.space import Array, Space
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a search knows before its first evaluation."""
+
+    space: Space
+    budget: int | None  # evaluations that the search may plan on; None when it runs without end
+    start: Array | None = None  # x0, in the cube
+    paired: bool = False  # the objective takes common random numbers
+    gradients: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Proposal:
+    """A point to evaluate. Proposals with the same `block`, a small whole number, share their random numbers."""
+
+    point: Array
+    block: int | None = None
+    tag: Any = None  # the search's own note, which comes back with the observation
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Observation:
+    """What came of an evaluation. `tag` is None for one that this search never proposed."""
+
+    point: Array  # as it was evaluated: snapped to the space
+    value: float  # NaN if the evaluation failed
+    seed: int  # equal for observations that shared their random numbers
+    tag: Any = None
+    gradient: Array | None = None  # with respect to the cube
+
+    @property
+    def failed(self) -> bool:
+        return math.isnan(self.value)
+
+
+class Search(ABC):
+    """One run of a method. Its state follows from its task, its generator and the calls of `ask` and `tell`."""
+
+    @abstractmethod
+    def ask(self) -> Proposal:
+        """The next point. There always is one, however many are pending, and past the budget too."""
+
+    @abstractmethod
+    def tell(self, observation: Observation) -> None:
+        """Take in an observation. They come in any order, may have failed, and need not have been proposed."""
+
+    @abstractmethod
+    def recommend(self) -> Array:
+        """The point believed to have the lowest mean. It may be called at any time, and changes nothing."""
+
+
+class Method(ABC):
+    """The settings of a search method. They hold no state, so one object serves any number of runs."""
+
+    @abstractmethod
+    def start(self, task: Task, rng: np.random.Generator) -> Search:
+        """A fresh search. Raises UsageError, naming a method that can, if this one cannot do the task."""

@@ -1,0 +1,41 @@
+"""Observations kept as arrays."""
+
+import numpy as np
+
+from noisewise.search.base import Observation
+from noisewise.space import Array
+
+
+class History:
+    """Every observation so far, in the order told. Adding one takes constant time on average."""
+
+    def __init__(self, dim: int) -> None:
+        self._size = 0
+        self._points: Array = np.empty((64, dim))
+        self._values: Array = np.empty(64)
+        self._seeds: Array = np.empty(64, np.int64)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def add(self, observation: Observation) -> None:
+        row = self._size
+        if row == len(self._values):
+            self._points, self._values, self._seeds = (
+                np.concatenate([array, array]) for array in (self._points, self._values, self._seeds)
+            )
+        self._points[row], self._values[row], self._seeds[row] = observation.point, observation.value, observation.seed
+        self._size += 1
+
+    @property
+    def points(self) -> Array:
+        return self._points[: self._size]
+
+    @property
+    def values(self) -> Array:
+        """NaN where the evaluation failed."""
+        return self._values[: self._size]
+
+    @property
+    def seeds(self) -> Array:
+        return self._seeds[: self._size]

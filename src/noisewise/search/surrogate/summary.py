@@ -1,0 +1,59 @@
+"""What a model makes of measurements that were not taken to confirm anything."""
+
+import numpy as np
+
+from noisewise.search.history import History
+from noisewise.search.surrogate.gp import Sites, fit
+from noisewise.search.surrogate.hazard import chance_of_success
+from noisewise.space import Array, Space
+from noisewise.stats.intervals import UNBOUNDED, Estimate
+
+MAX_SITES = 300  # the cost of a Gaussian process grows with the cube of this
+
+
+def sites_of(points: Array, values: Array, seeds: Array | None = None, around: Array | None = None) -> Sites:
+    """Successful runs, pooled by point in order of appearance. Past the limit, those nearest to `around` stay."""
+    worked = ~np.isnan(values)
+    points, values = points[worked], values[worked]
+    seeds = np.arange(len(values)) if seeds is None else seeds[worked]
+    if len(values) <= MAX_SITES:
+        return Sites(points, values, np.ones(len(values)), seeds)
+    _, first, site, counts = np.unique(points, axis=0, return_index=True, return_inverse=True, return_counts=True)
+    means = np.bincount(site.ravel(), values) / counts
+    blocks = np.bincount(site.ravel(), seeds)  # equal when the sets of seeds are
+    keep = np.argsort(first)
+    if len(keep) > MAX_SITES:
+        centre = points[first[np.argmin(means)]] if around is None else around
+        nearest = np.argsort(((points[first[keep]] - centre) ** 2).sum(axis=1), kind="stable")
+        keep = keep[np.sort(nearest[:MAX_SITES])]
+    return Sites(points[first[keep]], means[keep], counts[keep].astype(float), blocks[keep])
+
+
+def best_by_model(space: Space, history: History) -> Array:
+    """The evaluated point with the lowest modelled mean."""
+    worked = ~np.isnan(history.values)
+    if not worked.any():
+        return np.full(space.dim, 0.5)
+    points, values = history.points[worked], history.values[worked]
+    # A first model, of a thinned sample, finds the region; a second looks at it closely.
+    stride = -(-len(values) // MAX_SITES)
+    model = fit(space, sites_of(points[::stride], values[::stride]))
+    if stride > 1:
+        around = model.sites.points[np.argmin(model.mean(model.sites.points))]
+        model = fit(space, sites_of(points, values, around=around))
+    points = model.sites.points
+    return np.asarray(points[np.lexsort([model.mean(points), chance_of_success(history, points) < 0.5])[0]])
+
+
+def estimate_at(space: Space, points: Array, values: Array, target: Array) -> Estimate:
+    """A model's estimate of the mean at `target`. It is optimistic if the same values chose the target."""
+    if len(values) < 3 or not space.dim:
+        return Estimate(float(values[np.argmin(((points - target) ** 2).sum(axis=1))]), UNBOUNDED)
+    if np.ptp(values) == 0:
+        return Estimate(float(values[0]), (float(values[0]), float(values[0])))
+    model = fit(space, sites_of(points, values, around=target))
+    (mean,), (variance,) = model.marginal(target[None])
+    # The model takes its own settings as known, and the target was picked: two sd would be too few.
+    reach = (3 + 10 / len(values)) * np.sqrt(variance)
+    low, value, high = model.to_value(mean + np.array([-reach, 0, reach])).tolist()
+    return Estimate(value, (low, high))
