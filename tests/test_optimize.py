@@ -44,8 +44,9 @@ def test_the_estimate_is_the_mean_of_fresh_runs_of_the_answer():
 
 
 def test_an_outcome_that_is_always_zero_at_the_answer_still_gets_an_interval():
-    result = nw.minimize(lambda x, rng: rng.random() < 0.01 + x[0], [(0, 1)], 60, seed=0)
-    assert result.ci[1] > 0.01 + result.x[0] >= result.ci[0]
+    result = nw.minimize(lambda x, rng: rng.random() < (0.9 if x[0] > 0.5 else 1e-4), [(0, 1)], 60, seed=0)
+    runs = sum(trial.purpose == "confirm" for trial in result.trials)
+    assert result.ci == pytest.approx((0, 1 - 0.025 ** (1 / runs)))  # Clopper and Pearson's, for no hits
 
 
 @pytest.mark.parametrize(("verb", "sign"), [(nw.minimize, 1), (nw.maximize, -1)])
