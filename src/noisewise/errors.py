@@ -1,9 +1,8 @@
 """The errors that noisewise raises on purpose, and the argument checks that every verb shares."""
 
-import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, SupportsInt, cast
 
 
 class NoisewiseError(Exception):
@@ -30,7 +29,7 @@ def whole_number(name: str, value: Any, *, least: int = 1, most: int | None = No
     """`value` as an int. Floats such as 1e4 pass, as long as they are whole."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         raise UsageError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
-    number: int = math.floor(value)
+    number = int(cast(SupportsInt, value))
     if most is not None and number > most:
         raise UsageError(f"`{name}` is {number:,}, and the limit is {most:,}. Use a smaller value.")
     return number
