@@ -2,7 +2,32 @@
 
 from noisewise.search.auto import Auto
 from noisewise.search.base import Method, Observation, Proposal, Search, Task
+from noisewise.search.bisection import Bisection
+from noisewise.search.gains import Schedule
+from noisewise.search.gradient import RSM, SPSA, DiGARSM, KieferWolfowitz, SPDiGARSM
+from noisewise.search.learning import Learning, LearningKW, LearningOffline
+from noisewise.search.mras import MRAS
 from noisewise.search.random import Random
 from noisewise.search.registry import METHODS
 
-__all__ = ["METHODS", "Auto", "Method", "Observation", "Proposal", "Random", "Search", "Task"]
+__all__ = [
+    "METHODS",
+    "MRAS",
+    "RSM",
+    "SPSA",
+    "Auto",
+    "Bisection",
+    "DiGARSM",
+    "KieferWolfowitz",
+    "Learning",
+    "LearningKW",
+    "LearningOffline",
+    "Method",
+    "Observation",
+    "Proposal",
+    "Random",
+    "SPDiGARSM",
+    "Schedule",
+    "Search",
+    "Task",
+]
