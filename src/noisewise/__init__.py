@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from noisewise.choose import select as select
     from noisewise.errors import EvaluationError as EvaluationError
     from noisewise.errors import NoisewiseError as NoisewiseError
     from noisewise.errors import UsageError as UsageError
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from noisewise.result import Result as Result
     from noisewise.result import Status as Status
     from noisewise.result import Trial as Trial
+    from noisewise.selection.result import Selection as Selection
     from noisewise.space import Choice as Choice
     from noisewise.space import Integer as Integer
     from noisewise.space import Real as Real
@@ -24,13 +26,15 @@ _HOMES = {
     "NoisewiseError": "errors",
     "Real": "space",
     "Result": "result",
+    "Selection": "selection.result",
     "Status": "result",
     "Trial": "result",
     "UsageError": "errors",
     "maximize": "optimize",
     "minimize": "optimize",
+    "select": "choose",
 }
-_SUBPACKAGES = ("search",)
+_SUBPACKAGES = ("search", "selection")
 
 __all__ = [*_HOMES, *_SUBPACKAGES]
 

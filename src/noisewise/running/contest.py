@@ -1,0 +1,131 @@
+"""One selection among a list of options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from noisewise.errors import EvaluationError
+from noisewise.result import Status, Trial, format_setting
+from noisewise.running.ledger import Ledger
+from noisewise.selection import registry, table
+from noisewise.selection.base import Method
+from noisewise.selection.race import Goal, Race
+from noisewise.selection.result import Row, Selection
+from noisewise.selection.samples import Draw, Samples
+
+DECIDED = "decided"
+NAMED_TIES = 5
+
+
+class Contest(Ledger):
+    """Translates between the user's options and values, and the numbers and losses of a selector.
+
+    With `strict`, one failure puts an option out.
+    """
+
+    def __init__(
+        self,
+        options: Sequence[Any],
+        method: str | Method,
+        *,
+        budget: int | None,
+        goal: Goal | None,
+        seed: int | None,
+        maximize: bool = False,
+        paired: bool = False,
+        strict: bool = False,
+    ) -> None:
+        super().__init__(budget, seed)
+        self._options, self._goal = options, goal
+        self._sign = -1.0 if maximize else 1.0
+        self.samples = Samples(len(options), paired=paired, strict=strict)
+        self._selector = registry.start(method, self.samples, self.budget, goal, self.seeds.for_method())
+        self._forgets = bool(getattr(method, "forgetting", False))
+        self._pending: dict[int, Draw] = {}  # by trial
+
+    def _propose(self) -> Trial | None:
+        draw = self._selector.ask()
+        if draw is None:
+            return None
+        trial = self._issue(self._options[draw.option], draw.turn if self.samples.paired else None)
+        self._pending[trial.id] = draw
+        return trial
+
+    def _observe(self, trial: Trial) -> None:
+        self._selector.tell(self._pending.pop(trial.id), math.nan if trial.value is None else self._sign * trial.value)
+
+    def result(self, status: Status) -> Selection:
+        self.require_success()
+        samples, pick = self.samples, self._selector.recommend()
+        if not samples.dropped and not samples.eligible(pick):
+            raise EvaluationError("No option's first evaluation has finished yet, so there is no result.", self.trials)
+        if not samples.eligible(pick):
+            raise EvaluationError(
+                f"No option works reliably enough to be picked. {self.failure_note()}\nMend the objective.", self.trials
+            )
+        race = self._selector if isinstance(self._selector, Race) else None
+        estimates = table.estimates(samples, self._sign)
+        if race is not None:
+            worse = race.ruled_out
+        else:
+            worse = set() if self._forgets else table.shown_worse(samples, estimates, pick)
+        rows = []
+        for index, (option, estimate) in enumerate(zip(self._options, estimates, strict=True)):
+            low, high = sorted(self._sign * end + 0.0 for end in estimate.ci)
+            rows.append(
+                Row(
+                    option=option,
+                    count=int(samples.moments[index].count),
+                    mean=self._sign * estimate.value + 0.0,
+                    ci=(low, high),
+                    ruled_out=index in worse or index in samples.dropped,
+                    nfail=samples.failures[index],
+                )
+            )
+        decided = race is not None and race.decided
+        rivals = [index for index, row in enumerate(rows) if index != pick and not row.ruled_out]
+        tied = [self._options[index] for index in self._ties(pick, rivals)] if decided else []
+        notes = self._decision(tied) if decided else self._indecision(status, len(rivals))
+        if untried := samples.issued.count(0):
+            notes.append(f"{untried:,} of the options were never evaluated.")
+        return Selection(
+            best=self._options[pick],
+            index=pick,
+            fun=rows[pick].mean,
+            ci=rows[pick].ci,
+            nfev=self.nfev,
+            nfail=self.nfail,
+            decided=decided,
+            tied=tied,
+            table=rows,
+            status=DECIDED if decided and status is Status.BUDGET_SPENT else status,
+            message=" ".join(filter(None, [*notes, self.failure_note()])),
+            maximize=self._sign < 0,
+            seed=self.seeds.root,
+            trials=[trial for trial in self.trials if not trial.pending],
+        )
+
+    def _ties(self, pick: int, rivals: list[int]) -> list[int]:
+        shown_close = self._goal is not None and self._goal.in_step
+        return rivals if shown_close else table.ties(self.samples, pick, rivals)
+
+    def _decision(self, tied: Sequence[Any]) -> list[str]:
+        assert self._goal is not None
+        claim = f"within {self._goal.tolerance:g} of the best" if self._goal.tolerance else "the best"
+        notes = [f"The pick is {claim}, with {100 * self._goal.confidence:g}% confidence."]
+        if tied:
+            names = ", ".join(map(format_setting, tied[:NAMED_TIES]))
+            more = f" and {len(tied) - NAMED_TIES:,} more" if len(tied) > NAMED_TIES else ""
+            notes.append(f"It is tied with {names}{more}: the data do not tell them apart.")
+        return notes
+
+    def _indecision(self, status: Status, rivals: int) -> list[str]:
+        why = {Status.BUDGET_SPENT: "The budget is spent", Status.RUNNING: "The run is not finished"}
+        notes = [why.get(status, f"The run was {status}") + ("." if self._goal is None else ", with no guarantee.")]
+        if self._forgets:
+            return [*notes, "The pick is the best of late; the means and intervals describe the whole run."]
+        if rivals:
+            return [*notes, f"{rivals:,} other {'option' if rivals == 1 else 'options'} may still be the best."]
+        return [*notes, "Every other option is ruled out."]

@@ -1,0 +1,137 @@
+"""Sampling until the pick is within a tolerance of the best, with a stated confidence.
+
+The race ends when a leader's upper bound against every rival is within the tolerance. A wrong pick, or the ruling
+out of the best option, needs some option's bound against the true best to fail. There are k - 1 such bounds, so each
+gets that share of the risk, and nothing is assumed about how far apart the means are.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisewise.selection.base import Selector
+from noisewise.selection.duels import FIRST, BatchedDuels, Duel, PairedDuels
+from noisewise.selection.samples import Draw, Samples
+
+FIRST_IN_STEP = 5
+DUELS_PER_DRAW = 8  # a look at many rivals is followed by draws in proportion, which keeps the cost of a sample flat
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """When to stop.
+
+    With `in_step`, all options that are not ruled out run in every round, so that a drift touches them alike. The race
+    then goes on until each rival is either worse than the leader or within the tolerance on both sides.
+    """
+
+    confidence: float
+    tolerance: float
+    relative: bool = False  # the tolerance is a share of the leader's mean; only with `in_step`
+    in_step: bool = False
+
+    def risk(self, size: int) -> float:
+        """The chance that one bound may fail."""
+        return (1 - self.confidence) / max(size - 1, 1) / (2 if self.in_step else 1)
+
+
+class Race(Selector):
+    """Samples the leader and the rivals that it has not yet answered. A `partner` chooses as many draws again."""
+
+    def __init__(self, samples: Samples, rng: np.random.Generator, goal: Goal, partner: Selector | None = None) -> None:
+        super().__init__(samples, rng)
+        self.goal, self._partner = goal, partner
+        self.decided = False
+        self.ruled_out: set[int] = set()
+        self._leader = 0
+        self._open: list[int] = []  # the leader's unanswered rivals
+        self._answered: defaultdict[int, set[int]] = defaultdict(set)  # by leader
+        self._duel: Callable[[int, int], Duel] | None = None
+        self._partner_turns = 0
+        self._drops_seen = 0
+
+    def choose(self) -> int | None:
+        if self._partner is not None and self._partner_turns and not self._queue:
+            option = self._partner.choose()
+            if option is not None:
+                self._partner_turns -= 1
+            return option
+        return super().choose()
+
+    def learn(self, draw: Draw, loss: float) -> None:
+        if self._partner is not None:
+            self._partner.learn(draw, loss)
+        if not (self._queue or self._partner_turns):  # look now: the budget may allow no further `ask`
+            self._queue = self._plan()
+
+    def recommend(self) -> int:
+        return self._leader if self.decided else self.samples.leader(self._contenders())
+
+    def _contenders(self) -> list[int]:
+        return [option for option in self.samples.alive() if option not in self.ruled_out]
+
+    def _plan(self) -> list[int]:
+        samples = self.samples
+        if self.decided or samples.pending or len(samples.dropped) == samples.size:
+            return []
+        if self._duel is None:
+            if behind := self._top_up(samples.alive(), FIRST_IN_STEP if self.goal.in_step else FIRST):
+                return behind
+            risk = self.goal.risk(samples.size)
+            self._duel = (
+                PairedDuels(samples, risk) if samples.paired else BatchedDuels(samples, risk, self.goal.tolerance)
+            )
+            self._promote(self.recommend())
+        if len(samples.dropped) > self._drops_seen:  # what lost to an option that has since failed may now be the best
+            self._drops_seen = len(samples.dropped)
+            self.ruled_out.clear()
+            self._promote(self.recommend())
+
+        looked = len(self._open)
+        duels = self._look(self._duel)
+        challenger = max(duels, key=lambda rival: duels[rival].lead, default=None)
+        if challenger is not None and duels[challenger].lead > 0:
+            self._promote(challenger)
+            looked += len(self._open)
+            duels = self._look(self._duel)
+        if not duels:
+            self.decided = True
+            return []
+        plan = self._round() if self.goal.in_step else self._draws(duels, looked // DUELS_PER_DRAW)
+        self._partner_turns = 0 if self._partner is None else len(plan)
+        return plan
+
+    def _promote(self, leader: int) -> None:
+        self._leader = leader
+        self._open = [rival for rival in self._contenders() if rival != leader and rival not in self._answered[leader]]
+
+    def _look(self, duel_of: Callable[[int, int], Duel]) -> dict[int, Duel]:
+        """Settle what the data allow, and give the duels that are still open."""
+        goal, leader = self.goal, self._leader
+        tolerance = goal.tolerance * (abs(self.samples.moments[leader].mean) if goal.relative else 1)
+        duels = {}
+        for rival in self._open:
+            duel = duel_of(leader, rival)
+            close = duel.high <= tolerance and (not goal.in_step or duel.low >= -tolerance)
+            if duel.high < 0 and not (close and goal.in_step):
+                self.ruled_out.add(rival)
+            elif close:
+                self._answered[leader].add(rival)
+            else:
+                duels[rival] = duel
+        self._open = list(duels)
+        return duels
+
+    def _round(self) -> list[int]:
+        """One draw of each contender. One that has been let back in first makes up the turns that it missed."""
+        options = self._contenders()
+        turns = max(self.samples.issued[option] for option in options)
+        return self._top_up(options, turns) or self._shuffled(options)
+
+    def _draws(self, duels: dict[int, Duel], least: int) -> list[int]:
+        length = self.samples.length
+        plan = [rival for rival, duel in duels.items() for _ in range(duel.rival_needs - length(rival))]
+        needs = max(duel.leader_needs for duel in duels.values()) - length(self._leader)
+        return self._shuffled(plan + [self._leader] * max(needs, least - len(plan)))

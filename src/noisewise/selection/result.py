@@ -1,0 +1,102 @@
+"""What `select` gives back, and how it reads."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from noisewise.result import Trial, format_estimate, format_setting, html_rows, text_rows, to_plain
+
+SHOWN_ROWS = 20
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Row:
+    """One option's record. The intervals of all rows hold together, with 95% confidence.
+
+    `count` is the evaluations that gave a value. `ruled_out` says that the option was shown not to be the best, or
+    failed too often to be picked.
+    """
+
+    option: Any
+    count: int
+    mean: float
+    ci: tuple[float, float]
+    ruled_out: bool
+    nfail: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {field.name: to_plain(getattr(self, field.name)) for field in fields(self)}
+
+    def __str__(self) -> str:
+        parts = [format_estimate(self.mean, self.ci) if self.count else "no value", f"n = {self.count:,}"]
+        return ", ".join(parts + [f"{self.nfail:,} failed"] * bool(self.nfail) + ["ruled out"] * self.ruled_out)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Selection:
+    """The pick `best`, its mean `fun`, and a 95% interval `ci` that allows for its having been picked.
+
+    `decided` says that the requested confidence was reached. `tied` then holds the other options that the data do not
+    tell apart from the pick. `table` has a row for each option, in the order given, and `index` is the pick's place in
+    it. `status` is "decided", or the `Status` that says what else ended the run.
+    """
+
+    best: Any
+    index: int
+    fun: float
+    ci: tuple[float, float]
+    nfev: int
+    nfail: int
+    decided: bool
+    tied: Sequence[Any]
+    table: Sequence[Row]
+    status: str
+    message: str
+    maximize: bool
+    seed: int
+    trials: Sequence[Trial]
+
+    @property
+    def average(self) -> float:
+        """The average value of all trials: what a process that ran while it learned has paid."""
+        rows = [row for row in self.table if row.count]
+        return math.fsum(row.count * row.mean for row in rows) / sum(row.count for row in rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
+        keys = [field.name for field in fields(self) if field.name not in ("table", "trials")]
+        plain = {key: to_plain(getattr(self, key)) for key in (*keys, "average")}
+        return plain | {"table": [row.to_dict() for row in self.table]}
+
+    def ranking(self) -> list[int]:
+        """Places in `table`: the pick, the options still in the running, then the rest, each by mean."""
+        sign = -1 if self.maximize else 1
+
+        def rank(index: int) -> tuple[bool, bool, float]:
+            row = self.table[index]
+            return index != self.index, row.ruled_out, sign * row.mean if row.count else math.inf
+
+        return sorted(range(len(self.table)), key=rank)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        return [
+            ("best", format_setting(self.best)),
+            ("mean", format_estimate(self.fun, self.ci)),
+            ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed), averaging {self.average:.6g}"),
+            ("note", self.message),
+        ]
+
+    def _options(self) -> list[tuple[str, str]]:
+        shown = [self.table[index] for index in self.ranking()[:SHOWN_ROWS]]
+        hidden = len(self.table) - len(shown)
+        rows = [(format_setting(row.option), str(row)) for row in shown]
+        return rows + [("...", f"{hidden:,} more in .table")] * bool(hidden)
+
+    def __repr__(self) -> str:
+        return f"{text_rows(self._summary())}\n\n{text_rows(self._options())}"
+
+    def _repr_html_(self) -> str:
+        return html_rows(self._summary()) + html_rows(self._options())
