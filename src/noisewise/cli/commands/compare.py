@@ -1,0 +1,131 @@
+"""`noisewise compare`: which of several commands is the fastest, or scores best."""
+
+import math
+import string
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from noisewise.cli import options
+from noisewise.cli.exits import FAILED, exit_if_interrupted
+from noisewise.cli.output import note, print_json, print_text
+from noisewise.errors import UsageError
+
+if TYPE_CHECKING:
+    from noisewise.result import Trial
+    from noisewise.selection.race import Goal
+
+ORDER = 30
+
+_MAX_COMMANDS = 1000
+
+
+def command(
+    lines: Annotated[
+        list[str] | None, typer.Argument(metavar="'COMMAND' 'COMMAND'...", help="Two or more, each in quotes.")
+    ] = None,
+    tolerance: Annotated[
+        str,
+        typer.Option(
+            "--tolerance",
+            metavar="SIZE",
+            help="The largest difference that does not matter: a percentage, or seconds or the metric's units.",
+        ),
+    ] = "2%",
+    confidence: Annotated[float, typer.Option("--confidence", metavar="P", help="How sure the verdict is.")] = 0.95,
+    max_time: Annotated[
+        float,
+        typer.Option("--max-time", metavar="SECONDS", help="Stop measuring after this long. The default --timeout."),
+    ] = 60,
+    budget: Annotated[int | None, typer.Option("--budget", metavar="RUNS", min=2, help="The most runs in all.")] = None,
+    warmup: Annotated[int, typer.Option("--warmup", metavar="RUNS", min=0, help="Unmeasured runs of each.")] = 1,
+    shell: Annotated[bool, typer.Option("--shell", help="Run each command in a shell, for pipes and such.")] = False,
+    printed: Annotated[bool, typer.Option("--printed", help="Compare the last number printed, not the time.")] = False,
+    metric: Annotated[
+        str | None,
+        typer.Option("--metric", metavar="REGEX", help="Compare the number in the last match, as in 'loss: (\\S+)'."),
+    ] = None,
+    time: options.Time = False,
+    price: options.Price = None,
+    maximize: options.Maximize = False,
+    timeout: options.Timeout = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find which command is fastest, or scores best, and stop as soon as that is known.
+
+    Runs are interleaved in random order, and clear losers are dropped. If the commands take a random seed, pass them
+    {seed}: they are then compared on the same random numbers.
+
+    \b
+    Example:
+      noisewise compare 'gzip -c big.txt' 'zstd -c big.txt'
+    """
+    from noisewise.cli.comparison import Comparison
+    from noisewise.running.command_line import parse_command
+    from noisewise.running.comparison import Commands, run_for
+    from noisewise.running.contest import Contest
+    from noisewise.running.program import Measurement
+    from noisewise.selection.base import number_between
+
+    labelled = _labelled(lines or [])
+    goal = _goal(confidence, tolerance)
+    number_between("--max-time", max_time, 0, math.inf)
+    if budget is not None and budget < len(labelled):
+        raise UsageError(f"--budget {budget} cannot run each of {len(labelled)} commands once. Raise it.")
+    if printed and time and price is None:
+        raise UsageError("--time and --printed give two numbers. Keep one, or combine them with --price SECONDS.")
+    timed = time or price is not None or not (printed or metric is not None)
+    measure = Measurement(metric=metric, time=timed, price=price, timeout=max_time if timeout is None else timeout)
+    commands = Commands({label: parse_command(line, shell=shell) for label, line in labelled.items()}, measure)
+    contest = Contest(
+        list(labelled), "auto", budget=budget, goal=goal, seed=seed, maximize=maximize, paired=True, strict=True
+    )
+
+    commands.warm_up(warmup)
+    choice = contest.result(run_for(max_time, contest, commands, _show_failure))
+
+    comparison = Comparison(choice, contest.samples, goal, labelled, timed=timed and price is None)
+    if as_json:
+        document = choice.to_dict()
+        for row in document["table"]:
+            row.update(label=row["option"], option=labelled[row["option"]])
+        tied = [labelled[label] for label in choice.tied]
+        print_json(document | {"best": labelled[choice.best], "tied": tied, "message": comparison.verdict()})
+    else:
+        print_text(f"{comparison.table()}\n\n{comparison.verdict()}")
+    exit_if_interrupted(choice.status)
+    if choice.nfail:
+        raise typer.Exit(FAILED)
+
+
+def _labelled(lines: list[str]) -> dict[str, str]:
+    if len(lines) < 2:
+        raise UsageError("Give two or more commands, each in quotes: noisewise compare 'gzip -c big' 'zstd -c big'")
+    if len(lines) > _MAX_COMMANDS:
+        raise UsageError(f"There are {len(lines):,} commands, and the limit is {_MAX_COMMANDS:,}. Try noisewise tune.")
+    letters = string.ascii_uppercase
+    return {letters[index % 26] + str(index // 26 or ""): line for index, line in enumerate(lines)}
+
+
+def _goal(confidence: float, tolerance: str) -> "Goal":
+    from noisewise.selection.base import number_between
+    from noisewise.selection.race import Goal
+
+    relative = tolerance.strip().endswith("%")
+    try:
+        size = float(tolerance.strip().removesuffix("%"))
+    except ValueError:
+        raise UsageError(f"--tolerance must be a percentage like 2% or a number like 0.5, not {tolerance!r}.") from None
+    return Goal(
+        confidence=number_between("--confidence", confidence, 0.5, 1, closed=True),
+        tolerance=number_between("--tolerance", size, 0, math.inf, closed=True) / (100 if relative else 1),
+        relative=relative,
+        in_step=True,
+    )
+
+
+def _show_failure(trial: "Trial") -> None:
+    if trial.error is not None:
+        hint = "\n  To allow longer runs, raise --timeout or --max-time." if "after the timeout" in trial.error else ""
+        note(f"{trial.x} failed, and is left out. {trial.error}{hint}\n")
