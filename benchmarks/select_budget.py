@@ -58,11 +58,11 @@ def scale(runs=1):
         return (time.process_time() - start) / choice.nfev
 
     unit = min(cost(100, 10_000, method="equal") for _ in range(3))
-    print(
-        f"The unit is {unit * 1e6:.1f} µs.\n| Options, samples | 100, 10⁴ | 1,000, 10⁵ | 10,000, 10⁶ |\n|---|---|---|---|"
-    )
-    cases = {name: {"method": name} for name in ("auto", "probabilistic-search", "automaton")}
-    for name, settings in (cases | {"with confidence": {"tolerance": 0.02}}).items():
+    print(f"The unit is {unit * 1e6:.1f} µs.")
+    print("| Options, samples | 100, 10⁴ | 1,000, 10⁵ | 10,000, 10⁶ |\n|---|---|---|---|")
+    cases = {"auto": {}, "with confidence": {"tolerance": 0.02}}
+    cases |= {name: {"method": name} for name in ("probabilistic-search", "automaton")}
+    for name, settings in cases.items():
         costs = [min(cost(size, 100 * size, **settings) for _ in range(runs)) for size in (100, 1000, 10_000)]
         print(f"| {name} | {' | '.join(f'{each / unit:.1f}' for each in costs)} |", flush=True)
 

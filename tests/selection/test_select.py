@@ -90,7 +90,7 @@ def test_units_and_direction_do_not_change_the_run(scale, shift):
 
 
 def test_an_outcome_that_was_always_zero_keeps_an_interval():
-    choice = nw.select(lambda x: False, "a b".split(), budget=40, method="equal", seed=0)
+    choice = nw.select(lambda x: False, ["a", "b"], budget=40, method="equal", seed=0)
     assert choice.ci == pytest.approx((0, 1 - (0.025 / 21) ** (1 / 20)))
 
 

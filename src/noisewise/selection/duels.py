@@ -20,6 +20,7 @@ GROWTH = 1.04  # of the data between looks, so that the cost of looking stays in
 PILOT_RISK = 0.05  # the share of the risk that the first evaluations spend by themselves
 LARGEST_BATCH = 12
 LEAST_BATCHES = 4
+OVERLAP = 0.3  # the share of the other rivals that a leader's samples also serve: most are answered before the last
 
 
 class Duel(NamedTuple):
@@ -97,7 +98,8 @@ class BatchedDuels:
     def _design(self, leader: int, rival: int) -> tuple[int, int, float]:
         """The two batch sizes, in the ratio of the OCBA rule, and the precision of the prior on the effect size."""
         ours, theirs = self._variances[leader], self._variances[rival]
-        ratio = math.sqrt(ours * max(self._demand - self._demands[leader], theirs)) / theirs
+        others = max(self._demand - self._demands[leader] - theirs, 0)
+        ratio = math.sqrt(ours * (theirs + OVERLAP * others)) / theirs
         a, b = (min(max(round(size), 1), LARGEST_BATCH) for size in (ratio, 1 / ratio))
         precision = (ours / a + theirs / b) / self._distances[rival] ** 2
         return a, b, 2.0 ** round(math.log2(max(precision, 0.25)))
