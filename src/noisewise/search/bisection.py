@@ -32,13 +32,11 @@ class Bisection(Method):
         significance: The level α of the rank test.
         candidates: How many points of the region of interest to choose each experiment from (g).
         greed: The chance of choosing the one with the best τ, and not the one furthest from all others (p).
-        corrected: Divide the level among the points that are tested together. The paper does not.
     """
 
     significance: float = 0.05
     candidates: int = 25
     greed: float = 0.25
-    corrected: bool = True
 
     def __post_init__(self) -> None:
         require_between("significance", self.significance, 0, 0.5)
@@ -57,7 +55,7 @@ class Reduced(NamedTuple):
     significant: bool
 
 
-def reduce_sample(points: Array, values: Array, level: float, *, corrected: bool) -> Reduced:
+def reduce_sample(points: Array, values: Array, level: float) -> Reduced:
     """Phase 1: peel off the exterior point of least τ, one at a time, and keep the smallest significant set."""
     distances = cdist(points, points, "sqeuclidean")
     agreements = pair_signs(distances) * pair_signs(values)  # [j, a, b]: j is on the right side of a and b's bisector
@@ -66,8 +64,7 @@ def reduce_sample(points: Array, values: Array, level: float, *, corrected: bool
     reduced = None
     while True:
         own = scores[members]
-        two_tailed = level / 2 / (len(members) if corrected else 1)
-        significant = bool(np.abs(own).max() >= critical_concordance(len(members), two_tailed))
+        significant = bool(np.abs(own).max() >= critical_concordance(len(members), level / 2))  # two-tailed
         if significant or reduced is None:
             order = np.lexsort([values[members], -own, np.isinf(values[members])])
             reduced = Reduced(members, int(members[order[0]]), significant)
@@ -115,8 +112,7 @@ class _BisectionSearch(Search):
             ranks = np.arange(MAX_SAMPLE) + np.geomspace(1, len(values) - MAX_SAMPLE + 1, MAX_SAMPLE).astype(int) - 1
             keep = np.argsort(((points - focus) ** 2).sum(axis=1), kind="stable")[ranks]
             points, values = points[keep], values[keep]
-        settings = self._settings
-        return points, values, reduce_sample(points, values, settings.significance, corrected=settings.corrected)
+        return points, values, reduce_sample(points, values, self._settings.significance)
 
     def _plan(self) -> None:
         """Phase 2, step 2. Once the sample is large, one reduction serves several experiments."""

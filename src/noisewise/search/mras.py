@@ -93,6 +93,10 @@ class _MRASSearch(Search):
             if not self._mean.size:
                 self._warm_start.add(observation)
             return
+        if observation.failed and self._best is None and self._asked > 2:
+            self._queue.clear()  # nothing has worked yet, so start somewhere else
+            self._mean, self._check_noise = self._rng.random(len(self._mean)), True
+            return
         if not observation.failed and (self._best is None or observation.value < self._best[0]):
             self._best = observation.value, observation.point
         sample.values.append(self._units.value_of(observation))
@@ -156,7 +160,8 @@ class _MRASSearch(Search):
         # Scatter about the old mean, not the new: otherwise the model collapses part-way down a slope.
         moves = np.array([samples[i].point for i in elite]) - self._mean
         effective = 1 / (weights @ weights)
-        rate = effective / (effective + len(self._mean) ** 1.5 / 2)  # few elites cannot fill a whole matrix
+        # Few elites cannot fill a whole matrix, and less so if luck picked some of them.
+        rate = effective / (effective + len(self._mean) ** 1.5 / 2 + 3 * self._noisy)
         self._covariance += rate * ((moves.T * weights) @ moves - self._covariance)
         self._mean = self._mean + weights @ moves
         self._average.add(self._mean)

@@ -70,8 +70,10 @@ class Descent(Search):
     ) -> None:
         dim = task.space.dim
         self._space, self._rng, self._estimator, self._constants = task.space, rng, estimator, constants
-        self._low, self._high = region or (np.zeros(dim), np.ones(dim))
+        self._low: Array = region[0] if region else np.zeros(dim)
+        self._high: Array = region[1] if region else np.ones(dim)
         side = float(np.mean(self._high - self._low))
+        self._slack = REACH * side
         self._gain = SelfTuningGain(REACH * side, patience=estimator.patience)
         self._calibration = Calibration(dim, WIDEST_PROBE * side)
         self._calibrates = constants.probe is None or (estimator.uses_gradients and constants.variances is None)
@@ -103,6 +105,10 @@ class Descent(Search):
             return
         batch, row, attempt = observation.tag
         self._evaluations += 1
+        if observation.failed and self._last_success is None and self._evaluations > 1:
+            self._queue.clear()  # nothing has worked yet, so start somewhere else
+            self._move_to(self._rng.uniform(self._low, self._high))
+            return
         if attempt:
             self._retry_credit += -1 if observation.failed else 2
         if not observation.failed:
@@ -174,18 +180,16 @@ class Descent(Search):
             pressing = at_bound & ((slope > 0) == (self._point <= self._low))
             step = self._gain.step(slope, ~pressing)
             # The iterate remembers a little of its push against a bound, so that noise alone does not lift it off.
-            self._move_to(self._unprojected - step, slack=self._calibration.probe)
+            self._move_to(self._unprojected - step, slack=self._slack)
         self._steps += 1
         self._average.add(self._point)
 
     def _retreat(self, batch: _Batch, failed: Array) -> None:
         """Move away from the points that failed."""
-        self._calibration.note_failure()
-        if self._last_success is None:
-            self._move_to(self._rng.uniform(self._low, self._high))
-        elif failed.min() == 1:
+        if failed.min() == 1 and self._last_success is not None:
             self._move_to(self._last_success)
         else:
+            self._calibration.note_failure()
             self._move_to(self._point - batch.half * (failed @ batch.signs) / failed.sum() / 2)
 
     def _move_to(self, target: Array, slack: float = 0.0) -> None:

@@ -61,7 +61,8 @@ class Calibration:
             self._size = min(2 * self._size, self._widest)
 
     def note_failure(self) -> None:
-        self._limit = 0.85 * self.probe
+        """A narrower probe gets closer to the edge of a region that fails, until noise hides the slope."""
+        self._limit = max(0.85 * self.probe, self._size / 8 if self.noisy else 0.0)
 
 
 def _scatter(repeats: Array) -> Array:

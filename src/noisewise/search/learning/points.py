@@ -81,7 +81,7 @@ class Points:
         rows = self._table[usable]
         if not rows["scatter"].any():
             return self.leader()
-        noise = rows["scatter"].sum() / (rows["count"] - 1).sum() / rows["count"]
+        noise = _variances(rows["scatter"], rows["count"] - 1) / rows["count"]
         centred = np.array([self.places[index] for index in usable]) - 0.5
         basis = np.ones((len(usable), 1))
         if self._space.dim <= min(MAX_TREND_INPUTS, (len(usable) - 4) / 2):
@@ -104,6 +104,14 @@ class Points:
             self._table["score"][index] = math.inf
             self.places.append(point)
         return index
+
+
+def _variances(scatter: Array, freedom: Array) -> Array:
+    """Pooled, except at the noisiest point, so that one broken measurement does not cast doubt on all the others."""
+    noisiest = int(np.argmax(scatter / np.maximum(freedom, 1)))
+    others = np.arange(len(scatter)) != noisiest
+    own = scatter[noisiest] / freedom[noisiest]
+    return np.where(others, scatter[others].sum() / freedom[others].sum() if scatter[others].any() else own, own)
 
 
 def _spread_points(task: Task, rng: np.random.Generator) -> Iterator[Array]:
