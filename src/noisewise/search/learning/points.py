@@ -51,7 +51,7 @@ class Points:
         asked, count, failures, mean, scatter, _ = self._table[index].item()
         value = self._units.value_of(observation)
         if math.isnan(value):
-            failures += 1
+            failures += 0.2 if moving else 1  # a failed probe says little against the point, which steps away from it
         else:
             count += 1
             change = value - mean
