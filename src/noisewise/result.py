@@ -20,6 +20,7 @@ class Status(StrEnum):
     """Why a run stopped."""
 
     BUDGET_SPENT = "budget_spent"
+    DECIDED = "decided"  # a selection reached its guarantee
     STOPPED = "stopped"  # by the callback
     INTERRUPTED = "interrupted"  # by Ctrl-C
     RUNNING = "running"  # it has not: this is the result so far

@@ -14,6 +14,7 @@ class History:
         self._points: Array = np.empty((64, dim))
         self._values: Array = np.empty(64)
         self._seeds: Array = np.empty(64, np.int64)
+        self._gradients: dict[int, Array] = {}
 
     def __len__(self) -> int:
         return self._size
@@ -25,6 +26,8 @@ class History:
                 np.concatenate([array, array]) for array in (self._points, self._values, self._seeds)
             )
         self._points[row], self._values[row], self._seeds[row] = observation.point, observation.value, observation.seed
+        if observation.gradient is not None:
+            self._gradients[row] = observation.gradient
         self._size += 1
 
     @property
@@ -39,3 +42,8 @@ class History:
     @property
     def seeds(self) -> Array:
         return self._seeds[: self._size]
+
+    def gradients(self, rows: Array) -> Array:
+        """Those of some rows; NaN where there is none."""
+        missing = np.full(self._points.shape[1], np.nan)
+        return np.array([self._gradients.get(row, missing) for row in rows.tolist()])
