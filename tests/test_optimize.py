@@ -49,6 +49,15 @@ def test_an_outcome_that_is_always_zero_at_the_answer_still_gets_an_interval():
     assert result.ci == pytest.approx((0, 1 - 0.025 ** (1 / runs)))  # Clopper and Pearson's, for no hits
 
 
+def test_the_interval_allows_for_rare_losses_that_the_search_saw_and_the_fresh_runs_missed():
+    rng, calls = np.random.default_rng(0), iter(range(60))
+    result = nw.minimize(
+        lambda x: rng.normal() + 100 * (next(calls) in (5, 20, 35)), [(0, 1)], 60, method="random", seed=0
+    )
+    assert result.fun < 2
+    assert result.ci[1] > 100 * 3 / 60
+
+
 @pytest.mark.parametrize(("verb", "sign"), [(nw.minimize, 1), (nw.maximize, -1)])
 def test_the_gain_over_x0_is_measured(verb, sign):
     rng = np.random.default_rng(1)

@@ -15,7 +15,6 @@ from noisewise.selection.race import Goal, Race
 from noisewise.selection.result import Row, Selection
 from noisewise.selection.samples import Draw, Samples
 
-DECIDED = "decided"
 NAMED_TIES = 5
 
 
@@ -100,7 +99,7 @@ class Contest(Ledger):
             decided=decided,
             tied=tied,
             table=rows,
-            status=DECIDED if decided and status is Status.BUDGET_SPENT else status,
+            status=Status.DECIDED if decided and status is Status.BUDGET_SPENT else status,
             message=" ".join(filter(None, [*notes, self.failure_note()])),
             maximize=self._sign < 0,
             seed=self.seeds.root,

@@ -12,7 +12,7 @@ from noisewise.result import Purpose
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.space import Array
-from noisewise.stats.intervals import Estimate, difference_interval, mean_interval, two_valued_interval
+from noisewise.stats.intervals import Estimate, difference_interval, mean_interval, missed_tail, two_valued_interval
 
 
 class Reserve(NamedTuple):
@@ -93,7 +93,13 @@ class Verdict:
         runs = self._answer
         if runs is self._best_seen and len(runs.values) == 1:  # a value that has repeated exactly
             return self._interval([*runs.values.values()] * 2)
-        return self._interval(runs.values.values()) if len(runs.values) >= 2 else None
+        if len(runs.values) < 2:
+            return None
+        value, (low, high) = self._interval(runs.values.values())
+        if low < high and len(self._outcomes()) > 2:
+            fresh, nearby = np.array([*runs.values.values()]), self._values_near(runs)
+            low, high = low - missed_tail(-fresh, -nearby), high + missed_tail(fresh, nearby)
+        return Estimate(value, (low, high))
 
     def improvement(self) -> Estimate | None:
         """The mean at x0 less the answer's."""
@@ -133,6 +139,11 @@ class Verdict:
             points = points[(points != runs.point).any(axis=1)]
         if len(points):
             self._pick = _Runs(points[np.argmin(((points - self._pick.point) ** 2).sum(axis=1))])
+
+    def _values_near(self, runs: _Runs) -> Array:
+        worked = ~np.isnan(self._searched.values)
+        distances = ((self._searched.points[worked] - runs.point) ** 2).sum(axis=1)
+        return np.asarray(self._searched.values[worked][np.argsort(distances)[: 8 * len(runs.values)]])
 
     def _outcomes(self) -> Array:
         fresh = [v for runs in (self._pick, self._best_seen, self._baseline) if runs for v in runs.values.values()]

@@ -1,5 +1,8 @@
 """Observations kept as arrays."""
 
+from collections.abc import Iterable
+from typing import Self
+
 import numpy as np
 
 from noisewise.search.base import Observation
@@ -15,6 +18,13 @@ class History:
         self._values: Array = np.empty(64)
         self._seeds: Array = np.empty(64, np.int64)
         self._gradients: dict[int, Array] = {}
+
+    @classmethod
+    def of(cls, dim: int, observations: Iterable[Observation]) -> Self:
+        history = cls(dim)
+        for observation in observations:
+            history.add(observation)
+        return history
 
     def __len__(self) -> int:
         return self._size

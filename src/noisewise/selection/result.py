@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from noisewise.result import Trial, format_estimate, format_setting, html_rows, text_rows, to_plain
+from noisewise.result import Status, Trial, format_estimate, format_setting, html_rows, text_rows, to_plain
 
 SHOWN_ROWS = 20
 
@@ -41,7 +41,7 @@ class Selection:
 
     `decided` says that the requested confidence was reached. `tied` then holds the other options that the data do not
     tell apart from the pick. `table` has a row for each option, in the order given, and `index` is the pick's place in
-    it. `status` is "decided", or the `Status` that says what else ended the run.
+    it. `status` says what ended the run.
     """
 
     best: Any
@@ -53,7 +53,7 @@ class Selection:
     decided: bool
     tied: Sequence[Any]
     table: Sequence[Row]
-    status: str
+    status: Status
     message: str
     maximize: bool
     seed: int

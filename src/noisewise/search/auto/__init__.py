@@ -4,26 +4,69 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisewise.errors import UsageError
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.local import Local
+from noisewise.search.auto.probe import Probe, probe_size
 from noisewise.search.auto.relay import Relay
 from noisewise.search.auto.survey import Survey
 from noisewise.search.base import Method, Search, Task
+from noisewise.search.gradient import SPSA, SPDiGARSM
+from noisewise.search.surrogate.bowl import MAX_CROSS_TERM_INPUTS
+
+MAX_MODELLED_INPUTS = 200  # beyond this, even a matrix of the inputs costs too much
+OPEN_ENDED_BUDGET = 1000  # what to plan on when there is no budget
 
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """A Gaussian process when evaluations are few; an evolution strategy and local regression when they are many."""
+    """A Gaussian process to find the basin, an evolution strategy to descend it, and regression to find its bottom.
+
+    The budget and the number of inputs decide which of the three get a turn.
+    """
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:
-        space, budget = task.space, task.budget
-        if space.categorical.all() or (budget is not None and budget <= 200):
-            return Survey(task, rng)
-        if budget is None:
-            return Relay(task, rng, 200, 1000)
-        if space.categorical.any():
-            return Relay(task, rng, budget // 2, budget // 2)
-        centre = np.full(space.dim, 0.5)
-        if task.start is not None:
-            centre += 0.3 * (task.start - centre)
-        return Local(task, rng, Cloud(space, centre, 0.25**2 * np.eye(space.dim)), budget)
+        space, budget = task.space, task.budget or OPEN_ENDED_BUDGET
+        if space.dim > MAX_MODELLED_INPUTS:
+            if space.categorical.any():
+                raise UsageError(
+                    f"With choices, `auto` takes up to {MAX_MODELLED_INPUTS} inputs, and there are {space.dim}. "
+                    'Hold some fixed, or use method="random".'
+                )
+            return (SPDiGARSM() if task.gradients else SPSA()).start(task, rng)
+        if _worth_probing(task, budget):
+            return Probe(task, rng, budget, lambda left: _staged(task, rng, left))
+        return _staged(task, rng, budget)
+
+
+def _staged(task: Task, rng: np.random.Generator, budget: int) -> Search:
+    survey_budget = _survey_budget(task, budget)
+    if survey_budget >= budget:
+        return Survey(task, rng)
+    if survey_budget:
+        return Relay(task, rng, survey_budget, budget)
+    return Local(task, rng, Cloud.wide(task.space, task.start, pull=0.3), budget, 0.4)
+
+
+def _worth_probing(task: Task, budget: int) -> bool:
+    space = task.space
+    plain = not (task.gradients or space.categorical.any() or _survey_budget(task, budget) >= budget)
+    return (
+        plain and budget >= 3000 and space.dim <= MAX_CROSS_TERM_INPUTS and probe_size(space.dim, budget) < budget / 15
+    )
+
+
+def _survey_budget(task: Task, budget: int) -> int:
+    space = task.space
+    few_settings = space.discrete.all() and np.log(space.levels).sum() < np.log(100)
+    if space.categorical.all() or few_settings:
+        return budget
+    if space.categorical.any():
+        return budget if budget <= 400 else max(300, budget // 2)
+    if task.gradients and budget >= 12:
+        return 0 if space.dim > 6 else min(budget // 3, 300)
+    if budget <= 300:
+        return budget
+    if space.dim > 8:
+        return 0
+    return int(np.clip(0.3 * budget, 200, 1500))

@@ -23,6 +23,14 @@ class Cloud:
         self.root = axes * self.widths @ axes.T
         self.inverse_root = axes / self.widths @ axes.T
         self.covariance = self.root @ self.root
+        self.deviations = np.sqrt(self.covariance.diagonal())
+        self.axes = self.root / self.deviations  # column i: the direction, among the offsets, that moves input i most
+
+    @classmethod
+    def wide(cls, space: Space, towards: Array | None = None, pull: float = 1.0) -> Cloud:
+        """One that covers the cube, moved from its middle by the share `pull` of the way `towards` a point."""
+        centre = np.full(space.dim, 0.5) if towards is None else 0.5 + pull * (towards - 0.5)
+        return cls(space, centre, 0.25**2 * np.eye(space.dim))
 
     def offsets(self, points: Array) -> Array:
         return np.asarray((points - self.centre) @ self.inverse_root)
@@ -35,6 +43,16 @@ class Cloud:
                 outside = points[:, axis] - np.clip(points[:, axis], 0, 1)
                 points -= np.outer(outside, self.covariance[axis] / self.covariance[axis, axis])
         return self.space.snap(points)
+
+    def nearest_setting(self, point: Array) -> Array:
+        """Round the integers one at a time, and let the other inputs make up for each."""
+        covariance = self.covariance
+        for axis in np.flatnonzero(self.space.discrete):
+            if covariance[axis, axis] > 1e-9 * self.covariance[axis, axis]:
+                follow = covariance[axis] / covariance[axis, axis]
+                point = point + follow * (self.space.snap(point) - point)[axis]
+                covariance = covariance - np.outer(follow, covariance[axis])
+        return self.space.snap(point)
 
 
 def directions(rng: np.random.Generator, count: int, dim: int) -> Array:

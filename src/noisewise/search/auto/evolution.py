@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from noisewise.search.auto.cloud import Cloud, directions
 from noisewise.search.history import History
@@ -14,7 +16,9 @@ from noisewise.space import Array
 class Evolution:
     """Moves and shapes a cloud by the ranks of one generation at a time."""
 
-    def __init__(self, cloud: Cloud, size: int) -> None:
+    def __init__(self, cloud: Cloud, size: int, paired: bool) -> None:
+        self._twins = 0 if paired else 1 + size // 30
+        self._disagreements: deque[float] = deque(maxlen=8)
         self.cloud, self.size = cloud, size
         self.block = size  # ranks are fairest when a whole generation shares its random numbers
         n = len(cloud.centre)
@@ -34,10 +38,18 @@ class Evolution:
         self._weights = np.concatenate([good / good.sum(), against * bad / -bad.sum()])  # (53)
         self._step_path, self._shape_path = np.zeros(n), np.zeros(n)
 
+    @property
+    def noisiness(self) -> float:
+        """How far apart two runs of one point have ranked of late: 0 without noise, and 1 with nothing else."""
+        return float(np.mean(self._disagreements)) if self._disagreements else 1.0
+
     def sample(self, rng: np.random.Generator) -> Array:
         n = len(self.cloud.centre)
         lengths = np.sqrt(rng.chisquare(n, (self.size, 1)))
-        return self.cloud.points(directions(rng, self.size, n) * lengths)
+        points = self.cloud.points(directions(rng, self.size, n) * lengths)
+        twins = self._twins
+        points[len(points) - twins :] = points[1 : 1 + twins]
+        return points
 
     def recommend(self, history: History) -> Array:
         return self.cloud.centre
@@ -45,6 +57,7 @@ class Evolution:
     def update(self, history: History) -> None:
         points, values = history.points[-self.size :], history.values[-self.size :]
         cloud, n = self.cloud, points.shape[1]
+        self._compare_twins(points, values)
         if len(np.unique(values)) == 1:  # a plateau, or nothing but failures: look farther
             self.cloud = Cloud(cloud.space, cloud.centre, 2 * cloud.covariance)
             return
@@ -62,7 +75,8 @@ class Evolution:
 
         move = pull @ offsets  # (41)
         norm = move / np.linalg.norm(pull)
-        self._step_path += self._c_step * -self._step_path + math.sqrt(self._c_step * (2 - self._c_step)) * norm  # (43)
+        self._step_path *= 1 - self._c_step
+        self._step_path += math.sqrt(self._c_step * (2 - self._c_step)) * norm  # (43)
         stretch = np.linalg.norm(self._step_path) / (math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n)))
         growth = math.exp(min(1.0, self._c_step / self._damping * (stretch - 1)))  # (44)
         self._shape_path *= 1 - self._c_path
@@ -74,3 +88,10 @@ class Evolution:
         covariance += self._c_one * np.outer(self._shape_path, self._shape_path) + self._c_many * spread  # (47)
         self._shape_path *= growth
         self.cloud = Cloud(cloud.space, cloud.centre + move @ cloud.root, growth**2 * covariance)
+
+    def _compare_twins(self, points: Array, values: Array) -> None:
+        worked = ~np.isnan(values)
+        ranks = np.searchsorted(np.sort(values[worked]), values[worked])
+        gaps, twins = pdist(ranks[:, None]), pdist(points[worked]) == 0
+        if twins.any():
+            self._disagreements.append(gaps[twins].mean() / gaps.mean() if gaps.any() else 1.0)

@@ -4,29 +4,52 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.evolution import Evolution
 from noisewise.search.auto.refinement import Refinement
+from noisewise.search.auto.runoff import RunOff
 from noisewise.search.base import Observation, Proposal, Search, Task
 from noisewise.search.history import History
 from noisewise.space import Array
 
 
 class Local(Search):
-    """Samples a cloud one batch at a time, and moves it whenever a batch's worth of results has come in."""
+    """Samples a cloud one batch at a time, and moves it whenever a batch's worth of results has come in.
 
-    def __init__(self, task: Task, rng: np.random.Generator, cloud: Cloud, budget: int) -> None:
-        self._rng, self._paired, self._budget, self._start = rng, task.paired, budget, task.start
-        dim = task.space.dim
-        size = max(4 + int(3 * math.log(dim)), 4 + int(math.sqrt(budget) * 0.5))
-        self._stage: Evolution | Refinement = Evolution(cloud, size)
-        self._history = History(dim)
+    Evolution gets at least the share `patience` of the budget, and goes on for as long as it sees through the noise.
+    Where it ends is then tested against the `rival`, if there is one. With no patience at all, it is skipped.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        rng: np.random.Generator,
+        cloud: Cloud,
+        budget: int,
+        patience: float | None,
+        earlier: Iterable[Observation] = (),
+        rival: Cloud | None = None,
+    ) -> None:
+        self._rival = rival
+        self._task, self._rng, self._budget, self._patience, self._start = (
+            task,
+            rng,
+            budget,
+            patience or 0.0,
+            task.start,
+        )
+        self._history = History.of(task.space.dim, earlier)
+        self._earlier = self._used = len(self._history)  # observations that the cloud has been moved by
         self._queue: deque[Proposal] = deque()
-        self._used = 0  # observations that the cloud has been moved by
         self._blocks = 0
+        size = 4 + int(max(3 * math.log(task.space.dim), 0.5 * math.sqrt(budget)))
+        self._stage: Evolution | RunOff | Refinement = Evolution(cloud, size, task.paired)
+        if patience is None or task.gradients:  # gradients show the way downhill better than ranks can
+            self._stage = Refinement(task, cloud, budget)
 
     def ask(self) -> Proposal:
         if not self._queue:
@@ -43,11 +66,27 @@ class Local(Search):
         if len(history) - self._used < stage.size:
             return
         stage.update(history)
-        if isinstance(stage, Evolution) and len(history) >= 0.3 * self._budget:
-            self._stage = Refinement(stage.cloud, self._paired, self._budget)
+        evolved = isinstance(stage, Evolution) and self._time_to_refine(stage)
+        if evolved and self._rival is not None:
+            self._stage = RunOff(stage.cloud, self._rival, self._budget // 100)
+        elif evolved or isinstance(stage, RunOff):
+            self._stage = Refinement(self._task, stage.cloud, self._budget)
             self._stage.widen(history)
         self._used = len(history)
         self._queue.clear()
 
     def recommend(self) -> Array:
         return self._stage.recommend(self._history)
+
+    def _time_to_refine(self, evolution: Evolution) -> bool:
+        values = self._history.values[self._earlier :]
+        window = evolution.size * max(2, round(0.06 * self._budget / evolution.size))
+        if len(values) < max(2 * window, self._patience * self._budget):
+            return False
+        if self._task.paired:  # ranks on one sample path never look noisy, yet say little about the mean
+            return True
+        if len(values) >= 0.7 * self._budget:
+            return evolution.noisiness > 0
+        before, since = np.nan_to_num(values[-2 * window :], nan=np.inf).reshape(2, window)
+        improving = 1 - np.searchsorted(np.sort(before), since, side="right").mean() / window > 0.7
+        return evolution.noisiness > 0.6 and not improving

@@ -1,37 +1,75 @@
-"""Newton steps on a local regression, from a design that stays as wide as the model allows."""
+"""Newton steps on a local regression, from a design that stays as wide as the model allows.
+
+The wider the design, the better it shows the slope through the noise, and the more a function that is not quadratic
+biases it. So the cloud grows until the misfit can just be detected, and is held there.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from noisewise.search.auto.cloud import Cloud, directions
+from noisewise.search.auto.newton import Step, newton_step, reshaped
+from noisewise.search.base import Task
 from noisewise.search.history import History
-from noisewise.search.surrogate.bowl import Bowl
+from noisewise.search.surrogate.bowl import Bowl, ValueFit, fit_gradients, fit_values
 from noisewise.search.surrogate.hazard import chance_of_success
 from noisewise.space import Array
 
+MAX_MODELLED = 100_000  # the latest observations; this bounds the memory of a fit
+BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.15, 0])
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What the observations in and around the cloud say."""
+
+    bowl: Bowl
+    scatter: float  # about the model, over that between repeats; above 1, it is too much
+    count: int
+
 
 class Refinement:
-    def __init__(self, cloud: Cloud, paired: bool, budget: int) -> None:
-        self.cloud, self._paired, self._budget = cloud, paired, budget
-        self.dim = len(cloud.centre)
-        self._least = max(5 * self.dim + 10, budget // 80)
-        self.block = 2 + min(int(math.sqrt(self.dim) - 0.2), 4) if not 0 else 0
+    """Moves, shapes and sizes a cloud by one regression for each batch."""
+
+    def __init__(self, task: Task, cloud: Cloud, budget: int) -> None:
+        self.cloud, self._task = cloud, task
+        dim = task.space.dim
+        self.block = 2 + min(int(math.sqrt(dim) - 0.2), 4) if task.paired else 2
+        enough = min(5 * dim + 10, max(budget // 12, 12))
+        self._least = max(budget // 80, min(enough, 4 + dim // 2) if task.gradients else enough)
+        self._overreached = False  # the model has failed badly at some width
         self._resize(0)
 
-    def _resize(self, modelled: int) -> None:
-        size = max(self._least, int(modelled * 0.12))
-        unit = self.block if self._paired else 2
-        self.size = -(-size // unit) * unit
+    def sample(self, rng: np.random.Generator) -> Array:
+        """Offsets at many radii, which tell the slope from its bias, and in opposite pairs, which cancel curvature."""
+        dim, count = self._task.space.dim, self.size
+        offsets = directions(rng, count, dim) * rng.uniform(0.3, 1.3, (count, 1)) * math.sqrt(dim)
+        if self._task.paired:  # an exact mirror image would show no curvature once the block's mean is gone
+            offsets[1 :: self.block] = -offsets[:: self.block] * rng.uniform(0.5, 1.0, (count // self.block, 1))
+        elif not self._task.gradients or count > 20:
+            offsets = np.stack([offsets, -offsets], axis=1)[: count // 2]
+            offsets[np.linspace(0, count // 2, max(2, count // 32), endpoint=False, dtype=int)] = 0  # pure noise
+        return self.cloud.points(offsets.reshape(-1, dim))
 
     def update(self, history: History) -> None:
-        self.cloud = self._next_cloud(history)
+        cloud, reading = self.cloud, self._read(history)
+        if reading is None:  # a plateau, or nothing but failures: look farther
+            self.cloud = Cloud(cloud.space, cloud.centre, 2 * cloud.covariance)
+            return
+        step = newton_step(cloud, reading.bowl)
+        share = self._safe_share(history, step)
+        centre, growth = cloud.centre + share * step.move, self._growth(reading, step)
+        if share < 1 and step.radius > 0.3:  # pressed against a region that fails
+            growth = min(growth, 0.6)
+        self.cloud = Cloud(cloud.space, centre, growth * reshaped(cloud, reading.bowl, centre))
+        self._resize(reading.count)
 
     def widen(self, history: History) -> None:
-        """Undo the shrinking of an earlier search for as long as its wider data fit the model."""
+        """Undo the shrinking of an earlier search, for as long as its wider data fit the model."""
         for _ in range(6):
             before = self.cloud.widths
             self.update(history)
@@ -39,106 +77,69 @@ class Refinement:
                 return
 
     def recommend(self, history: History) -> Array:
-        return self._next_cloud(history, final=True).centre
+        cloud, reading = self.cloud, self._read(history)
+        if reading is None:
+            return cloud.centre
+        step = newton_step(cloud, reading.bowl)
+        return cloud.nearest_setting(cloud.centre + self._safe_share(history, step) * step.move)
 
-    def sample(self, rng: np.random.Generator) -> Array:
-        d, n = self.dim, self.size
-        if self._paired:
-            offsets = directions(rng, n, d) * rng.uniform(0.3, 1.3, (n, 1)) * math.sqrt(d)
-            if 1:
-                offsets[1 :: self.block] = -offsets[:: self.block] * rng.uniform(0.5, 1.0, (n // self.block, 1))
-            return self.cloud.points(offsets)
-        repeats = 2 * max(2, n // 32)
-        half = (n - repeats + 1) // 2
-        offsets = directions(rng, half, d) * rng.uniform(0.3, 1.3, (half, 1)) * math.sqrt(d)
-        offsets = np.stack([offsets, -offsets], axis=1).reshape(-1, d)
-        return self.cloud.points(
-            np.insert(offsets, np.linspace(0, 2 * half, repeats, endpoint=False).astype(int), 0, axis=0)
-        )
+    def _resize(self, modelled: int) -> None:
+        """A batch adds a fixed share to the data, so that all the fits together take linear time."""
+        size = max(self._least, int(0.12 * modelled))
+        self.size = math.ceil(size / self.block) * self.block
 
-    def _next_cloud(self, history: History, final: bool = False) -> Cloud:
-        cloud, d = self.cloud, self.dim
-        memory = max(6000, 25 * self.size)
-        points, values, seeds = history.points[-memory:], history.values[-memory:], history.seeds[-memory:]
-        z = cloud.offsets(points)
-        r2 = (z * z).sum(axis=1) / d
-        reach = max(1.5**2, np.sort(r2)[min(len(r2) - 1, self.size)])
-        nearness = 1 / (1 + (r2 / reach) ** 6)
-        keep = (nearness > 0.03) & ~np.isnan(values)
-        if keep.sum() < d + 4 or np.ptp(values[keep]) == 0:
-            return Cloud(cloud.space, cloud.centre, 2 * cloud.covariance)
-        sd = np.sqrt(cloud.covariance.diagonal())
-        to_axial = cloud.root / sd
-        z, y = z[keep], values[keep]
-        bowl = Bowl(z, z @ to_axial, to_axial, y, nearness[keep], seeds[keep] if self._paired else None)
+    def _read(self, history: History) -> _Reading | None:
+        cloud, recent = self.cloud, slice(-min(max(6000, 25 * self.size), MAX_MODELLED), None)
+        points, values = history.points[recent], history.values[recent]
+        offsets = cloud.offsets(points)
+        squares = (offsets**2).mean(axis=1)
+        reach = max(1.5**2, np.sort(squares)[min(len(squares) - 1, self.size)])
+        nearness = 1 / (1 + np.minimum(squares / reach, 10) ** 6)
+        near = np.flatnonzero((nearness > 0.03) & ~np.isnan(values))
+        if len(near) < 4 or np.ptp(values[near]) == 0:
+            return None
+        offsets, nearness, unit = offsets[near], nearness[near], np.ptp(values[near])
+        blocks = history.seeds[recent][near] if self._task.paired else None
+        fit = fit_values(offsets, cloud.axes, (values[near] - np.median(values[near])) / unit, nearness, blocks)
+        bowl, scatter = fit.bowl, 1.0 if self._task.paired else _scatter(points[near], squares[near], fit)
+        if self._task.gradients:
+            gradients = history.gradients(near + len(history) - len(values))
+            known = ~np.isnan(gradients[:, 0])
+            if known.sum() >= 4:
+                bowl = bowl.merged(fit_gradients(offsets[known], gradients[known] @ cloud.root / unit, nearness[known]))
+        return _Reading(bowl, scatter, len(near))
 
-        # the step
-        h, axes = np.linalg.eigh(bowl.hessian)
-        g = bowl.gradient
-        radius = 1.0 * math.sqrt(d)
-        safe = np.maximum(h + bowl.extra_at_centre, bowl.hessian_sd * 1.0)
-        damping = 0.0
-        for _ in range(12):
-            root = np.sqrt(safe + damping)
-            A = (axes * root).T @ (cloud.inverse_root * sd)
-            b = -(g @ axes) / root
-            low, high = -cloud.centre / sd, (1 - cloud.centre) / sd
-            size = root.max()
-            move = sd * optimize.lsq_linear(A / size, b / size, (low, high), method="bvls").x
-            step = move @ cloud.inverse_root
-            length = np.linalg.norm(step)
-            if length <= 1.2 * radius:
-                break
-            damping = max(
-                2 * damping, damping + (length / radius - 1) * length**2 / ((step @ axes) ** 2 / (safe + damping)).sum()
-            )
-        shares = np.array([1, 0.7, 0.5, 0.3, 0.15, 0])
-        success = chance_of_success(history, cloud.centre + shares[:, None] * move)
-        share = shares[np.argmax(success >= min(0.7, success.max()))]
-        centre = cloud.centre + share * move
-        if final:
-            return Cloud(cloud.space, centre, cloud.covariance)
+    def _safe_share(self, history: History, step: Step) -> float:
+        """As much of the step as stays clear of failures."""
+        success = chance_of_success(history, self.cloud.centre + BACKTRACKS[:, None] * step.move)
+        return float(BACKTRACKS[np.argmax(success >= min(0.7, success.max()))])
 
-        # the shape
-        slope = cloud.inverse_root @ (g + bowl.hessian @ step)
-        pinned = ((centre < 1e-9) & (slope > 0)) | ((centre > 1 - 1e-9) & (slope < 0))
-        stiffness = bowl.hessian + (to_axial * (pinned * np.abs(slope) * sd * 0.5)) @ to_axial.T
-        h, axes2 = np.linalg.eigh(stiffness)
-        h = np.maximum(np.abs(h) if 0 else h, 0) + bowl.hessian_sd * 1.0
-        level = (h**2).sum() / h.sum() if not 0 else np.exp(np.log(h).mean())
-        change = np.clip((level / h) ** 0.5, 1 / 3, 3)
+    def _growth(self, reading: _Reading, step: Step) -> float:
+        """The factor on the cloud's variance."""
+        bowl = reading.bowl
+        misfit = bowl.misfit / 1.5
+        self._overreached |= misfit > 3
+        growth = float(np.clip(max(misfit, 0.2) ** -0.25, 0.5, 1.5))
+        if reading.scatter > 1:
+            growth = min(growth, max(1 / reading.scatter, 0.5))
+        elif misfit < 0.5 and reading.scatter < 0.7:  # nothing is wrong but the noise, so hurry
+            blind = np.median(np.linalg.eigvalsh(bowl.hessian)) < 4 * bowl.hessian_sd and not self._overreached
+            growth = 4.0 if blind else max(growth, min((6 * step.error) ** 2, 4.0))
+        # Never close in on a point that is still uncertain, or still on the move.
+        return max(growth, min((4 * step.error) ** 2, 1.0), 0.8 * step.cut_short)
 
-        # the width
-        error = math.sqrt(((bowl.gradient_var @ axes**2) / safe * safe / safe.mean()).sum() / safe.mean() / d)
-        excess = bowl.misfit / 3.0
-        scatter = 1.0 if self._paired else self._scatter(points[keep], y, bowl)
-        growth = float(np.clip(max(excess, 0.2) ** -0.25, 0.5, 1.5))
-        if excess < 0.5 and scatter < 0.7:
-            vague = np.median(h) < 4 * bowl.hessian_sd
-            growth = max(growth, 4 if vague else min((6 * error) ** 2, 4))
-        if scatter > 1:
-            growth = min(growth, max(1 / scatter, 0.5))
-        growth = max(growth, min(1.0, (4 * error) ** 2))
-        if damping > 0:
-            growth = max(growth, 0.8)
-        if share < 1 and length > 0.3 * radius:
-            growth = min(growth, 0.6)
-        stretch = cloud.root @ axes2 * np.sqrt(change * growth)
-        self._resize(int(keep.sum()))
-        return Cloud(cloud.space, centre, stretch @ stretch.T)
 
-    def _scatter(self, points: Array, y: Array, bowl: Bowl) -> float:
-        """How far the scatter about the model exceeds that between repeats of one point, over what is tolerated."""
-        key = points @ np.cos(np.arange(1, self.dim + 1))
-        order = np.argsort(key, kind="stable")
-        same = key[order][1:] == key[order][:-1]
-        same &= bowl.r2[order][1:] < 0.5
-        if same.sum() < 2:
-            return 1.0
-        pure = np.sqrt(np.abs(np.diff(y[order])[same]))
-        outer = bowl.residuals[(bowl.r2 > 0.5) & (bowl.r2 < 1.7)]
-        if len(outer) < 6:
-            return 1.0
-        mixed = np.sqrt(np.abs(outer[2:] - outer[:-2]))
-        ratio = (mixed.mean() + 1e-300) / (pure.mean() + 2.0 * mixed.std() / math.sqrt(len(pure)) + 1e-300)
-        return float(min(ratio, 1e3) ** 4 / 2.5)
+def _scatter(points: Array, squares: Array, fit: ValueFit) -> float:
+    """How far the scatter about the model exceeds that between repeats of one point, over what is tolerated.
+
+    This shows ripples too fine for any term of the model, and noise that grows away from the centre.
+    """
+    order = np.lexsort(points.T)
+    repeated = (points[order[1:]] == points[order[:-1]]).all(axis=1) & (squares[order[1:]] < 0.5)
+    outer = fit.residuals[(squares > 0.5) & (squares < 1.7)]
+    if repeated.sum() < 2 or len(outer) < 6:
+        return 1.0
+    # Square roots of differences are steady under heavy tails. Neighbouring rows are mirror images, so skip one.
+    pure, mixed = np.sqrt(np.abs(np.diff(fit.values[order])[repeated])), np.sqrt(np.abs(outer[2:] - outer[:-2]))
+    ratio = mixed.mean() / (pure.mean() + 2.0 * mixed.std() / math.sqrt(len(pure)) + 1e-300)
+    return float(min(ratio, 1e3) ** 4 / 2.5)

@@ -1,4 +1,4 @@
-"""A survey of the whole space, which settles the choices, and then a local search over the numbers."""
+"""A survey of the whole space, which picks the basin and settles the choices, and then a local search."""
 
 from __future__ import annotations
 
@@ -12,44 +12,65 @@ from noisewise.search.auto.survey import Survey
 from noisewise.search.base import Observation, Proposal, Search, Task
 from noisewise.space import Array
 
-HANDOVER_WIDTH = 0.12
+SECOND_OPINION_BUDGET = 3000  # from here on, the local search looks for a basin of its own
 
 
 class Relay(Search):
-    def __init__(self, task: Task, rng: np.random.Generator, survey_budget: int, local_budget: int) -> None:
-        self._task, self._rng = task, rng
+    """Gives the survey the first `survey_budget` of `budget` evaluations, or fewer if its model fails."""
+
+    def __init__(self, task: Task, rng: np.random.Generator, survey_budget: int, budget: int) -> None:
+        self._task, self._rng, self._survey_budget, self._budget = task, rng, survey_budget, budget
         self._survey = Survey(replace(task, budget=survey_budget), rng)
-        self._survey_left, self._local_budget = survey_budget, local_budget
+        self._surveyed: list[Observation] = []
         self._numeric = ~task.space.categorical
         self._local: Local | None = None
         self._settled = np.empty(0)
+        self._survey_blocks = 0
 
     def ask(self) -> Proposal:
+        proposal = (self._local or self._survey).ask()
         if self._local is None:
-            return self._survey.ask()
-        proposal = self._local.ask()
-        # The survey's blocks are numbered below its budget.
-        block = None if proposal.block is None else proposal.block + 2 * (self._task.budget or self._local_budget)
-        return Proposal(self._with_choices(proposal.point), block)
+            self._survey_blocks = max(self._survey_blocks, (proposal.block or 0) + 1)
+            return proposal
+        return Proposal(self._with_choices(proposal.point), self._survey_blocks + (proposal.block or 0))
 
     def tell(self, observation: Observation) -> None:
-        if self._local is None:
-            self._survey.tell(observation)
-            self._survey_left -= 1
-            if not self._survey_left:
-                self._hand_over()
-        elif np.array_equal(observation.point[~self._numeric], self._settled[~self._numeric]):
-            gradient = None if observation.gradient is None else observation.gradient[self._numeric]
-            self._local.tell(replace(observation, point=observation.point[self._numeric], gradient=gradient))
+        if self._local is not None:
+            for relevant in self._numbers_only([observation]):
+                self._local.tell(relevant)
+            return
+        self._survey.tell(observation)
+        self._surveyed.append(observation)
+        done = len(self._surveyed) / self._survey_budget
+        if done >= 1 or (done > 1 / 3 and self._survey.lost and self._numeric.all()):
+            self._hand_over()
 
     def recommend(self) -> Array:
         return self._survey.recommend() if self._local is None else self._with_choices(self._local.recommend())
 
     def _hand_over(self) -> None:
         self._settled = self._task.space.snap(self._survey.recommend())
-        space = self._task.space.without_choices()
-        cloud = Cloud(space, self._settled[self._numeric], HANDOVER_WIDTH**2 * np.eye(space.dim))
-        self._local = Local(replace(self._task, space=space, start=None), self._rng, cloud, self._local_budget)
+        task = replace(self._task, space=self._task.space.without_choices(), start=None)
+        best, covariance = self._settled[self._numeric], self._survey.basin(self._settled)
+        left, rival = self._budget - len(self._surveyed), None
+        if covariance is None:
+            cloud, patience = Cloud.wide(task.space, best), 0.4
+        elif left >= SECOND_OPINION_BUDGET:
+            cloud, patience, rival = Cloud.wide(task.space), 0.3, Cloud(task.space, best, covariance)
+        else:
+            cloud, patience = Cloud(task.space, best, covariance), 0.15
+        self._local = Local(task, self._rng, cloud, left, patience, self._numbers_only(self._surveyed), rival)
+
+    def _numbers_only(self, observations: list[Observation]) -> list[Observation]:
+        """Those that were made with the settled choices, without them."""
+        numeric = self._numeric
+        if numeric.all():
+            return observations
+        return [
+            replace(seen, point=seen.point[numeric], gradient=None if seen.gradient is None else seen.gradient[numeric])
+            for seen in observations
+            if np.array_equal(seen.point[~numeric], self._settled[~numeric])
+        ]
 
     def _with_choices(self, numbers: Array) -> Array:
         point = self._settled.copy()

@@ -1,154 +1,166 @@
-"""A local quadratic model that knows when it is wrong."""
+"""A local quadratic model that knows when it is wrong.
+
+It works on offsets from a centre, scaled so that a typical one has a radius of 1: a root mean square of 1 per input.
+"""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
 
-from noisewise.search.surrogate.outliers import find_outliers
+import numpy as np
+
+from noisewise.search.surrogate.regression import Regression, fit_variance
 from noisewise.space import Array
 
-MAX_FULL_DIM = 24
+MAX_CROSS_TERM_INPUTS = 24
+MAX_CUBIC_INPUTS = 6
+SECANT = np.array([1.0, -0.5])  # of the round and flare terms: the mean curvature from the centre to radius 1
 
 
+@dataclass(frozen=True)
 class Bowl:
-    def __init__(
-        self, z: Array, axial: Array, to_axial: Array, y: Array, nearness: Array, blocks: Array | None
-    ) -> None:
-        n, d = z.shape
-        r2 = (z * z).sum(axis=1) / d
-        self.r2 = r2
-        terms = {"level": np.ones((n, 1)), "slope": z, "round": (r2[:, None] - 0.7) * d}
-        rows, cols = np.triu_indices(d)
-        full = d <= MAX_FULL_DIM and d > 1
-        if full:
-            diag = rows == cols
-            terms["shape"] = (z[:, rows] * z[:, cols] - r2[:, None] * diag) * np.where(diag, 0.5**0.5, 1)
-        if d > 1:
-            terms["axes"] = axial * axial - r2[:, None]
-        terms["lean"] = z * r2[:, None]
-        terms["flare"] = (r2 * (r2 - 1.5))[:, None] * d
-        if d > 1:
-            terms["tilt"] = axial**2 * axial - 3 * d / (d + 2) * axial * r2[:, None]
-        if 2 < d <= 0:
-            i, j, k = np.array([(i, j, k) for i in range(d) for j in range(i + 1) for k in range(j + 1)]).T
-            terms["cubic"] = z[:, i] * z[:, j] * z[:, k]
-        names = list(terms)
-        sizes = [t.shape[1] for t in terms.values()]
-        group = np.repeat(np.arange(len(names)), sizes)
-        at = {name: group == k for k, name in enumerate(names)}
-        X = np.hstack(list(terms.values()))
-        y = y - np.median(y)
-        self.unit = unit = float(np.quantile(np.abs(y[y != 0]), 0.6))
-        y = np.clip(y / unit, -1e12, 1e12)
+    """The slope and curvature at the centre, in the values' units."""
 
-        excess = np.maximum(y - np.quantile(y, 0.1), 0)
-        variance = 0.3 * (1 + np.maximum(excess - 2, 0) ** 2 + np.maximum(-y - 3, 0) ** 2)
-        inflation = np.ones(n)
-        prior = np.ones(len(names))
-        prior[0] = 1e4
-        members = np.array(sizes, float)
-        if blocks is not None:
-            label = np.unique(blocks, return_inverse=True)[1]
-            member = sparse.csr_array((np.ones(n), (label, np.arange(n))))
-            counts = np.bincount(label)
-            common = 1e6
-            y0 = y - (member @ y / counts)[label]
-            variance = np.full(n, np.mean(y0**2) + 1e-20)
-        rounds = 4
-        for round_ in range(rounds):
-            w = nearness / (variance * inflation)
-            Xc, yc = X, y
-            if blocks is not None:
-                total = member @ w
-                keep = 1 - 1 / np.sqrt(1 + common * total)
-                Xc = X - (member @ (X * w[:, None]) * (keep / total)[:, None])[label]
-                yc = y - (member @ (y * w) * keep / total)[label]
-            root = np.sqrt(w)
-            A = Xc * root[:, None]
-            gram, moment = A.T @ A, A.T @ (yc * root)
-            for _ in range(3):
-                scale = np.sqrt(prior[group])
-                M = gram * scale[:, None] * scale
-                M.flat[:: len(M) + 1] += 1 + 1e-13 * M.diagonal()
-                L = lapack.dpotrf(M, lower=True)[0]
-                W = lapack.dtrtri(L, lower=True)[0]
-                coef = scale * (W.T @ (W @ (scale * moment)))
-                known = np.maximum(1 - (W * W).sum(axis=0), 1e-9)
-                used = prior
-                prior = np.bincount(group, coef**2) / np.bincount(group, known)
-                # a term that the data cannot rule out keeps a little room
-                room = members / np.maximum(np.bincount(group, gram.diagonal()), 1e-30)
-                floor = room * 0.05
-                floor[1:3] = room[1:3]
-                prior = np.maximum(prior, floor)
-                prior[0] = 1e4
-            fitted = X @ coef
-            residuals = y - fitted
-            dof = min(known.sum() / nearness.sum(), 0.9)
-            if blocks is not None:
-                means = member @ (residuals * w) / total
-                common = max(np.mean(means**2 - 1 / total), 1e-12)
-                taken = common * total / (1 + common * total)
-                residuals = residuals - (means * taken)[label]
-                lever = w * (taken / total)[label]
-                residuals /= np.sqrt(np.maximum(1 - lever, 1e-3))
-            residuals /= np.sqrt(1 - dof)
-            excess = np.maximum(fitted - np.quantile(fitted, 0.03), 0)
-            basis = np.column_stack([np.ones(n), excess**2, r2, r2**4])
-            if round_ == rounds - 1:
-                break
-            variance = _fit_variance(basis, residuals**2 / inflation, nearness)
-            core = np.sqrt(variance) * max(min(1.0, 1.48 * np.median(np.abs(residuals) / np.sqrt(variance)) * 1.1), 0.2)
-            outliers = find_outliers(residuals, core**2)
-            if outliers.one_sided and inflation.max() > 1:
-                variance = _fit_variance(basis, residuals**2, nearness)
-            inflation = np.ones(n) if outliers.one_sided else np.maximum(outliers.inflation * core**2 / variance, 1)
-        self.residuals = residuals * unit
-        self.fitted = fitted * unit
-        spread = W * scale  # coefficients' covariance = spread.T @ spread
-        var = (spread**2).sum(axis=0)
-        self.gradient = coef[at["slope"]]
-        self.gradient_var = var[at["slope"]]
-        H = np.zeros((d, d))
-        if full:
-            H[rows, cols] = coef[at["shape"]] * np.where(diag, 0.5**0.5, 1)
-            H = H + H.T
-            H -= np.eye(d) * np.trace(H) / d
-        if d > 1:
-            c = coef[at["axes"]]
-            H += 2 * (to_axial * c) @ to_axial.T - 2 * c.sum() / d * np.eye(d)
-        flare = coef[at["flare"]][0]
-        self.hessian = H + 2 * (coef[at["round"]][0] - 0.5 * flare) * np.eye(d)  # secant from the centre to radius 1
-        self.extra_at_centre = max(-2 * flare, 0.0)
-        self.hessian_sd = 2 * np.sqrt(
-            ((spread[:, at["round"]] - 0.5 * spread[:, at["flare"]]) ** 2).sum()
-            + (var[at["shape"]].mean() * d / 4 if full else 0)
-            + (var[at["axes"]].mean() if d > 1 else 0)
+    gradient: Array
+    gradient_variance: Array
+    hessian: Array
+    hessian_sd: float  # of an eigenvalue
+    misfit: float  # the evidence against a quadratic: excess chi-square per input
+    pointedness: float = 0.0  # the extra curvature at the very centre, as at the tip of a cone
+
+    def merged(self, other: Bowl) -> Bowl:
+        """The mean of two independent estimates, weighted by their precision."""
+        share = self.gradient_variance / (self.gradient_variance + other.gradient_variance)
+        hessian_share = self.hessian_sd**2 / (self.hessian_sd**2 + other.hessian_sd**2)
+        return Bowl(
+            self.gradient + share * (other.gradient - self.gradient),
+            share * other.gradient_variance,
+            self.hessian + hessian_share * (other.hessian - self.hessian),
+            other.hessian_sd * hessian_share**0.5,
+            float(self.misfit + share.mean() * (other.misfit - self.misfit)),
+            (1 - hessian_share) * self.pointedness,
         )
-        self.lean = coef[at["lean"]]
-
-        def evidence(mask: Array) -> float:
-            """The chi-square of the terms, free of their prior."""
-            rest = ~mask
-            G = gram + np.diag(np.where(rest, 1 / used[group], 0) + 1e-12 * gram.diagonal() + 1e-30)
-            order = np.concatenate([np.flatnonzero(rest), np.flatnonzero(mask)])
-            L, bad = lapack.dpotrf(G[np.ix_(order, order)], lower=True)
-            if bad:
-                return 0.0
-            t = lapack.dtrtrs(L, moment[order], lower=True)[0]
-            return float((t[rest.sum() :] ** 2).sum())
-
-        self.misfit = (evidence(at["lean"] | at["flare"]) - d - 1) / (d + 1)
 
 
-def _fit_variance(basis: Array, squares: Array, weights: Array) -> Array:
-    """The sum of the columns, with no negative share, under which the squared residuals are most likely."""
-    typical = np.maximum(np.median(basis, axis=0), 1e-9 * basis.mean(axis=0) + 1e-100)
-    shares = (np.quantile(squares, 0.7) + 1e-3 * squares.mean() + 1e-24) / typical * np.array([0.7, 0.1, 0.1, 0.1])
-    for _ in range(12):
-        variance = basis @ shares + 1e-24
-        shares *= ((weights * squares / variance**2) @ basis / ((weights / variance) @ basis + 1e-300)) ** 0.8
-    variance = basis @ shares + 1e-24
-    return np.asarray(variance + 0.03 * np.median(variance))
+@dataclass(frozen=True)
+class ValueFit:
+    bowl: Bowl
+    values: Array  # as they were fitted
+    residuals: Array
+    log_likelihood: float
+
+
+def fit_values(offsets: Array, axes: Array, values: Array, nearness: Array, blocks: Array | None) -> ValueFit:
+    """Fit noisy values. The columns of `axes` are the inputs' own directions among the offsets.
+
+    A wall at the edge of the design would swamp the fit. So values far above any near the centre go on a log scale,
+    if the data are clearly more likely that way.
+    """
+    terms = _Terms(offsets, axes)
+    plain = terms.fit(values, nearness, blocks)
+    inner = values[np.argsort(terms.radii)[: max(8, int(0.15 * len(values)))]]
+    knee, scale = inner.max(), inner.max() - np.median(inner)
+    if scale == 0 or values.max() < knee + 5 * scale:
+        return plain
+    logs = np.log1p(np.maximum(values - knee, 0) / scale)
+    tamed = terms.fit(np.minimum(values, knee) + scale * logs, nearness, blocks)
+    return tamed if tamed.log_likelihood - nearness @ logs > plain.log_likelihood + 0.05 * len(values) else plain
+
+
+def fit_gradients(offsets: Array, gradients: Array, nearness: Array) -> Bowl:
+    """Fit noisy gradients, which are linear in the offsets where the function is quadratic."""
+    count, dim = offsets.shape
+    squares = (offsets**2).mean(axis=1)
+    terms = np.column_stack([np.ones(count), offsets, squares])
+    weights = nearness
+    for _ in range(2):
+        # A round bowl comes first, so that the full fit falls back on it when there are fewer points than inputs.
+        centred = offsets - np.average(offsets, axis=0, weights=weights)
+        roundness = float(weights @ (centred * gradients).sum(axis=1) / (weights @ (centred**2).sum(axis=1) + 1e-300))
+        targets = gradients - roundness * offsets
+        gram = (terms.T * weights) @ terms
+        inverse = np.linalg.inv(gram + np.diag(weights.mean() * np.array([1e-9] + [0.01] * dim + [1.0])))
+        coefficients = inverse @ (terms.T * weights) @ targets
+        free = max(1 - np.vdot(inverse, gram) / nearness.sum(), 0.05)
+        errors = (targets - terms @ coefficients) ** 2 / free
+        errors += 1e-24 * np.mean(gradients**2) + 1e-300
+        causes = np.column_stack([np.ones(count), squares, squares**2])
+        noise = np.average(errors, axis=0, weights=weights) * weights.mean() / nearness.mean()
+        weights = nearness / fit_variance(causes, errors.mean(axis=1) / errors.mean(), nearness)
+    slopes = coefficients[1:-1]
+    return Bowl(
+        coefficients[0],
+        inverse[0, 0] * noise,
+        (slopes + slopes.T) / 2 + roundness * np.eye(dim),
+        float(np.sqrt(noise.mean() * inverse.diagonal()[1:-1].sum() / 2)),
+        float(np.mean(coefficients[-1] ** 2 / (inverse[-1, -1] * noise)) - 1),
+    )
+
+
+class _Terms:
+    """The terms of a quadratic, and those that would bias its slope if they were left out."""
+
+    def __init__(self, offsets: Array, axes: Array) -> None:
+        count, dim = offsets.shape
+        squares = (offsets**2).mean(axis=1, keepdims=True)
+        self.radii, self._axes = np.sqrt(squares[:, 0]), axes
+        # name: (columns, the room that their prior keeps)
+        groups = {
+            "level": (np.ones((count, 1)), 1.0),
+            "slope": (offsets, 1.0),
+            "round": (dim * (squares - 0.7), 1.0),
+            "flare": (dim * squares * (squares - 1.5), 0.05),
+            "lean": (offsets * squares, 0.05),
+        }
+        if dim > 1:  # many functions are sums over their inputs, which few terms then describe
+            along = offsets @ axes
+            groups["axis squares"] = (along**2 - squares, 0.05)
+            groups["axis cubes"] = (along * (along**2 - 3 * dim / (dim + 2) * squares), 0.05)
+        if 1 < dim <= MAX_CROSS_TERM_INPUTS:
+            i, j = np.triu_indices(dim)
+            groups["shape"] = (
+                np.where(i == j, (offsets[:, i] ** 2 - squares) * 0.5**0.5, offsets[:, i] * offsets[:, j]),
+                1.0,
+            )
+        if 2 <= dim <= MAX_CUBIC_INPUTS:
+            triples = np.array(list(combinations_with_replacement(range(dim), 3)))
+            groups["cubic"] = (offsets[:, triples].prod(axis=2), 0.05)
+        self._matrix = np.hstack([columns for columns, _ in groups.values()])
+        self._room = np.array([room for _, room in groups.values()])
+        self._groups = np.repeat(np.arange(len(groups)), [columns.shape[1] for columns, _ in groups.values()])
+        self._at = {name: np.flatnonzero(self._groups == index) for index, name in enumerate(groups)}
+
+    def fit(self, values: Array, nearness: Array, blocks: Array | None) -> ValueFit:
+        centred = values - np.median(values)
+        unit = float(np.quantile(np.abs(centred[centred != 0]), 0.6))
+        scaled = np.clip(centred / unit, -1e12, 1e12)
+        model = Regression(self._matrix, self._groups, self._room, scaled, nearness, self.radii, blocks)
+        bowl = self._bowl(model)
+        bowl = replace(
+            bowl,
+            gradient=unit * bowl.gradient,
+            gradient_variance=unit**2 * bowl.gradient_variance,
+            hessian=unit * bowl.hessian,
+            hessian_sd=unit * bowl.hessian_sd,
+            pointedness=unit * bowl.pointedness,
+        )
+        return ValueFit(bowl, values, unit * model.residuals, model.log_likelihood - nearness.sum() * np.log(unit))
+
+    def _bowl(self, model: Regression) -> Bowl:
+        at, coefficients, dim = self._at, model.coefficients, len(self._axes)
+        radial = np.concatenate([at["round"], at["flare"]])
+        uneven, variance = np.zeros((dim, dim)), model.variance_of_sum(radial, SECANT)
+        if "shape" in at:
+            i, j = np.triu_indices(dim)
+            uneven[i, j] = coefficients[at["shape"]] * np.where(i == j, 0.5**0.5, 1)
+            uneven = uneven + uneven.T
+            variance += model.variances(at["shape"]).mean() * dim / 4
+        if "axis squares" in at:
+            uneven += 2 * (self._axes * coefficients[at["axis squares"]]) @ self._axes.T
+            variance += model.variances(at["axis squares"]).mean()
+        hessian = uneven + (2 * coefficients[radial] @ SECANT - np.trace(uneven) / dim) * np.eye(dim)
+        misfit = model.chi_square(np.concatenate([at["lean"], at["flare"]])) / (dim + 1) - 1
+        pointedness = max(-2 * float(coefficients[at["flare"][0]]), 0.0)
+        slope = at["slope"]
+        return Bowl(coefficients[slope], model.variances(slope), hessian, 2 * variance**0.5, misfit, pointedness)

@@ -1,0 +1,58 @@
+"""Where a local model says to go, and what shape the next design should have."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from noisewise.search.auto.cloud import Cloud
+from noisewise.search.surrogate.bowl import Bowl
+from noisewise.space import Array
+
+MAX_RESHAPING = 3.0  # of the variance along any direction, in one step
+
+
+@dataclass(frozen=True)
+class Step:
+    move: Array  # in the cube
+    radius: float  # of the move, where the cloud's is 1
+    error: float  # the radius of its standard error
+    cut_short: bool
+
+
+def newton_step(cloud: Cloud, bowl: Bowl) -> Step:
+    """To the model's lowest point within the cube, and no farther than the cloud reaches."""
+    dim, sd = len(cloud.centre), cloud.deviations
+    curvatures, directions = np.linalg.eigh(bowl.hessian)
+    # A curvature that is lost in the noise must not send the step far.
+    curvatures = np.maximum(curvatures + bowl.pointedness, 1.0 * bowl.hessian_sd)
+    bounds = (-cloud.centre / sd, (1 - cloud.centre) / sd)
+    damping = 0.0
+    for _ in range(12):
+        root = np.sqrt(curvatures + damping)
+        matrix, target = (directions * root).T @ (cloud.inverse_root * sd), -(bowl.gradient @ directions) / root
+        move = sd * optimize.lsq_linear(matrix / root.max(), target / root.max(), bounds, method="bvls").x
+        squares = (move @ cloud.inverse_root @ directions) ** 2
+        radius = math.sqrt(squares.mean())
+        if radius <= 1.2:
+            break
+        # Moré and Sorensen's update, for a step of radius 1.
+        damping += max(damping, (radius - 1) * squares.sum() / (squares / (curvatures + damping)).sum())
+    error = math.sqrt(bowl.gradient_variance.sum() / dim) / curvatures.mean()
+    return Step(move, radius, error, damping > 0)
+
+
+def reshaped(cloud: Cloud, bowl: Bowl, centre: Array) -> Array:
+    """A covariance about the new centre, under which the function rises about equally in every direction."""
+    slope = cloud.inverse_root @ (bowl.gradient + bowl.hessian @ cloud.offsets(centre))
+    # Against a bound, it is the slope that makes the function rise.
+    pinned = ((centre < 1e-9) & (slope > 0)) | ((centre > 1 - 1e-9) & (slope < 0))
+    pressure = 0.5 * pinned * np.abs(slope) * cloud.deviations
+    curvatures, directions = np.linalg.eigh(bowl.hessian + (cloud.axes * pressure) @ cloud.axes.T)
+    curvatures = np.maximum(curvatures, 0) + 0.5 * bowl.hessian_sd
+    level = np.average(curvatures, weights=curvatures)  # flat directions, which cannot widen for ever, get no say
+    root = cloud.root @ directions * np.sqrt(np.clip(level / curvatures, 1 / MAX_RESHAPING, MAX_RESHAPING))
+    return np.asarray(root @ root.T)
