@@ -1,0 +1,37 @@
+"""Autoregressive processes. One is stable exactly when all its partial autocorrelations lie between −1 and 1."""
+
+import numpy as np
+
+from noisewise.space import Array
+
+
+def from_partial(partial: Array) -> tuple[Array, Array]:
+    """The coefficients, (h, p), by the Durbin–Levinson recursion, and their slopes in `partial`, (h, p, p)."""
+    processes, order = partial.shape
+    ar, slopes = partial.copy(), np.tile(np.eye(order), (processes, 1, 1))
+    for k in range(1, order):
+        slopes[:, :k] -= partial[:, k, None, None] * slopes[:, k - 1 :: -1]
+        slopes[:, :k, k] = -ar[:, k - 1 :: -1]
+        ar[:, :k] -= partial[:, k, None] * ar[:, k - 1 :: -1]
+    return ar, slopes
+
+
+def to_partial(ar: Array) -> Array:
+    """The inverse of `from_partial`. An unstable process gets an entry that is NaN or at least 1 in size."""
+    partial = ar.copy()
+    with np.errstate(all="ignore"):
+        for k in range(ar.shape[1] - 1, 0, -1):
+            last = partial[:, k, None]
+            partial[:, :k] = (partial[:, :k] + last * partial[:, k - 1 :: -1]) / (1 - last**2)
+    return partial
+
+
+def polynomial(ar: Array) -> Array:
+    """1 − φ₁L − … − φₚLᵖ, along the last axis."""
+    return np.concatenate([np.ones((*ar.shape[:-1], 1)), -ar], axis=-1)
+
+
+def frequencies(ar: Array) -> Array:
+    """The angle of each process's slowest-fading pole, in cycles per sample."""
+    poles = [np.roots(row) for row in polynomial(ar)]
+    return np.array([abs(np.angle(roots[np.abs(roots).argmax()])) for roots in poles]) / (2 * np.pi)
