@@ -74,6 +74,7 @@ def test_a_loop_that_ends_by_chance_needs_no_discount():
 @pytest.mark.parametrize(
     ("outcomes", "message"), [([(1, 0, 1)], "never end"), ([(0.5, 1, 0)], "add up to 1"), ([(1, [], 0)], "hashable")]
 )
-def test_a_faulty_model_is_named(outcomes, message):
+def test_a_faulty_model_is_named(outcomes, message, monkeypatch):
+    monkeypatch.setattr("noisewise.planning.exact._MAX_SWEEPS", 1000)
     with pytest.raises(UsageError, match=message):
         solve(Table({0: {"go": outcomes}}), 0)

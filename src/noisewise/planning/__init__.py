@@ -1,6 +1,9 @@
-"""The parts of `plan`: what a model is, and the exact solver."""
+"""The parts of `plan`: what a model is, configured methods, and the exact solver."""
 
 from noisewise.planning.exact import Solution, solve
+from noisewise.planning.methods import Method
 from noisewise.planning.model import ExactModel, Model
+from noisewise.planning.policies import OCBA, UCT
+from noisewise.planning.result import Move
 
-__all__ = ["ExactModel", "Model", "Solution", "solve"]
+__all__ = ["OCBA", "UCT", "ExactModel", "Method", "Model", "Move", "Solution", "solve"]

@@ -18,7 +18,10 @@ Transition: TypeAlias = tuple[float, Any, float]  # probability, next state, rew
 
 
 class Model(Protocol):
-    """A simulator with hashable states. A game adds `player(state)`, 0 or 1, and its rewards are player 0's."""
+    """A simulator with hashable states. A game adds `player(state)`, 0 or 1, and its rewards are player 0's.
+
+    For speed, a model may add `playout(state, rng)`: the total reward of random moves from `state` to the end.
+    """
 
     def actions(self, state: Any, /) -> Sequence[Any]:
         """The legal moves. There are none at the end."""

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+import noisewise as nw
+from noisewise.integrations import import_extra
+from noisewise.integrations.gymnasium import GymnasiumModel
+from noisewise.integrations.openspiel import OpenSpielModel
+from noisewise.planning import solve
+
+
+@pytest.fixture
+def gymnasium():
+    return pytest.importorskip("gymnasium")
+
+
+@pytest.fixture
+def pyspiel():
+    return pytest.importorskip("pyspiel")
+
+
+def test_a_missing_extra_gives_the_install_command():
+    with pytest.raises(ImportError, match=r"pip install 'noisewise\[games\]'"):
+        import_extra("absent_library.part", extra="games")
+
+
+def test_a_dry_lake_takes_six_steps(gymnasium):
+    model = GymnasiumModel("FrozenLake-v1", is_slippery=False)
+    assert solve(model, 0, discount=0.9).value == pytest.approx(0.9**5)
+    assert nw.plan(model, 0, budget=500, discount=0.9, seed=0).value == pytest.approx(0.9**5, abs=0.05)
+
+
+def test_a_slippery_step_goes_three_ways(gymnasium):
+    model, rng = GymnasiumModel(gymnasium.make("FrozenLake-v1")), np.random.default_rng(0)
+    outcomes = [model.step(14, 2, rng) for _ in range(3000)]
+    for outcome in [(14, 0), (10, 0), (None, 1)]:
+        assert outcomes.count(outcome) == pytest.approx(1000, abs=4 * (3000 * 2 / 9) ** 0.5)
+    assert (model.actions(None), model.max_steps) == ((), 100)
+
+
+def test_an_environment_with_no_table_is_refused(gymnasium):
+    with pytest.raises(nw.UsageError, match="no transition table"):
+        GymnasiumModel("Blackjack-v1")
+
+
+@pytest.mark.parametrize("key", [None, str])
+def test_the_second_player_blocks_in_connect_four(pyspiel, key):
+    model = OpenSpielModel("connect_four", key=key)
+    state = model.game.new_initial_state()
+    for column in (0, 6, 0, 6, 0):
+        state.apply_action(column)
+    assert nw.plan(model, model.state(state), budget=500, seed=0).action == 0
+    assert len(state.history()) == 5
+
+
+def test_dice_are_rolled_inside_a_step(pyspiel):
+    model, rng = OpenSpielModel("pig(winscore=10)"), np.random.default_rng(0)
+    busts = sum(model.player(model.step(model.state(), 0, rng)[0]) for _ in range(1200))
+    assert busts == pytest.approx(200, abs=4 * (1200 * 5 / 36) ** 0.5)
+    assert nw.plan(model, model.state(), budget=1000, seed=0).action == 0  # roll
+
+
+def test_the_quick_playout_has_the_odds_of_random_tic_tac_toe(pyspiel):
+    model, rng = OpenSpielModel("tic_tac_toe"), np.random.default_rng(0)
+    scores = [model.playout(model.state(), rng) for _ in range(3000)]
+    assert np.mean(scores) == pytest.approx((737 - 363) / 1260, abs=4 * np.std(scores) / 3000**0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("kuhn_poker", "perfect information"), ("matrix_rps", "take turns"), ("chass", "no game")]
+)
+def test_a_game_that_cannot_be_planned_is_refused(pyspiel, name, message):
+    with pytest.raises(nw.UsageError, match=message):
+        OpenSpielModel(name)
