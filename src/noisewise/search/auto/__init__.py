@@ -6,15 +6,17 @@ import numpy as np
 
 from noisewise.errors import UsageError
 from noisewise.search.auto.cloud import Cloud
-from noisewise.search.auto.local import Local
+from noisewise.search.auto.local import LONG, Local
 from noisewise.search.auto.probe import Probe, probe_size
 from noisewise.search.auto.relay import Relay
 from noisewise.search.auto.survey import Survey
 from noisewise.search.base import Method, Search, Task
 from noisewise.search.gradient import SPSA, SPDiGARSM
 from noisewise.search.surrogate.bowl import MAX_CROSS_TERM_INPUTS
+from noisewise.search.surrogate.summary import MAX_SITES
 
 MAX_MODELLED_INPUTS = 200  # beyond this, even a matrix of the inputs costs too much
+MAX_SURVEYED_INPUTS = 8  # beyond this, a survey is too thin to be worth a share of a large budget
 OPEN_ENDED_BUDGET = 1000  # what to plan on when there is no budget
 
 
@@ -45,15 +47,14 @@ def _staged(task: Task, rng: np.random.Generator, budget: int) -> Search:
         return Survey(task, rng)
     if survey_budget:
         return Relay(task, rng, survey_budget, budget)
-    return Local(task, rng, Cloud.wide(task.space, task.start, pull=0.3), budget, 0.4)
+    return Local(task, rng, Cloud.wide(task.space, task.start, pull=0.3), budget, LONG)
 
 
 def _worth_probing(task: Task, budget: int) -> bool:
     space = task.space
-    plain = not (task.gradients or space.categorical.any() or _survey_budget(task, budget) >= budget)
-    return (
-        plain and budget >= 3000 and space.dim <= MAX_CROSS_TERM_INPUTS and probe_size(space.dim, budget) < budget / 15
-    )
+    if task.gradients or space.categorical.any() or _survey_budget(task, budget) >= budget:
+        return False
+    return space.dim <= MAX_CROSS_TERM_INPUTS and budget >= max(3000, 15 * probe_size(space.dim, budget))
 
 
 def _survey_budget(task: Task, budget: int) -> int:
@@ -62,11 +63,11 @@ def _survey_budget(task: Task, budget: int) -> int:
     if space.categorical.all() or few_settings:
         return budget
     if space.categorical.any():
-        return budget if budget <= 400 else max(300, budget // 2)
+        return budget if budget <= 400 else max(MAX_SITES, budget // 2)
     if task.gradients and budget >= 12:
-        return 0 if space.dim > 6 else min(budget // 3, 300)
-    if budget <= 300:
+        return 0 if space.dim > 6 else min(budget // 3, MAX_SITES)
+    if budget <= MAX_SITES:
         return budget
-    if space.dim > 8:
+    if space.dim > MAX_SURVEYED_INPUTS:
         return 0
-    return int(np.clip(0.3 * budget, 200, 1500))
+    return int(np.clip(0.2 * budget, 200, 1500))

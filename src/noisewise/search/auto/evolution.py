@@ -1,4 +1,7 @@
-"""CMA-ES with the active update, after Hansen's tutorial (arXiv 1604.00772), whose equation numbers these are."""
+"""CMA-ES with the active update, after Hansen's tutorial (arXiv 1604.00772), whose equation numbers these are.
+
+It differs in working on a cloud that other stages share, in sharing weights among ties, and in measuring its noise.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ class Evolution:
         n = len(cloud.centre)
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         good, bad = raw[raw > 0], raw[raw <= 0]
-        self._mass = mass = good.sum() ** 2 / (good**2).sum()
+        mass = good.sum() ** 2 / (good**2).sum()
         self._c_step = (mass + 2) / (n + mass + 5)  # (55)
         self._damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self._c_step
         self._c_path = (4 + mass / n) / (n + 4 + 2 * mass / n)  # (56)

@@ -16,6 +16,9 @@ from noisewise.search.base import Observation, Proposal, Search, Task
 from noisewise.search.history import History
 from noisewise.space import Array
 
+LONG, SHORT = 0.4, 0.25  # evolution's least share of the budget: on its own, and when a survey has gone before
+LONGEST = 0.7  # its greatest share, unless there is no noise to be seen
+
 
 class Local(Search):
     """Samples a cloud one batch at a time, and moves it whenever a batch's worth of results has come in.
@@ -34,14 +37,8 @@ class Local(Search):
         earlier: Iterable[Observation] = (),
         rival: Cloud | None = None,
     ) -> None:
-        self._rival = rival
-        self._task, self._rng, self._budget, self._patience, self._start = (
-            task,
-            rng,
-            budget,
-            patience or 0.0,
-            task.start,
-        )
+        self._task, self._rng, self._start = task, rng, task.start
+        self._budget, self._patience, self._rival = budget, patience or 0.0, rival
         self._history = History.of(task.space.dim, earlier)
         self._earlier = self._used = len(self._history)  # observations that the cloud has been moved by
         self._queue: deque[Proposal] = deque()
@@ -85,7 +82,7 @@ class Local(Search):
             return False
         if self._task.paired:  # ranks on one sample path never look noisy, yet say little about the mean
             return True
-        if len(values) >= 0.7 * self._budget:
+        if len(values) >= LONGEST * self._budget:
             return evolution.noisiness > 0
         before, since = np.nan_to_num(values[-2 * window :], nan=np.inf).reshape(2, window)
         improving = 1 - np.searchsorted(np.sort(before), since, side="right").mean() / window > 0.7

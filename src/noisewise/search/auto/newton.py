@@ -28,7 +28,7 @@ def newton_step(cloud: Cloud, bowl: Bowl) -> Step:
     dim, sd = len(cloud.centre), cloud.deviations
     curvatures, directions = np.linalg.eigh(bowl.hessian)
     # A curvature that is lost in the noise must not send the step far.
-    curvatures = np.maximum(curvatures + bowl.pointedness, 1.0 * bowl.hessian_sd)
+    curvatures = np.maximum(curvatures + bowl.pointedness, bowl.hessian_sd)
     bounds = (-cloud.centre / sd, (1 - cloud.centre) / sd)
     damping = 0.0
     for _ in range(12):

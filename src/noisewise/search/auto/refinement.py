@@ -20,6 +20,8 @@ from noisewise.search.surrogate.hazard import chance_of_success
 from noisewise.space import Array
 
 MAX_MODELLED = 100_000  # the latest observations; this bounds the memory of a fit
+REACH = 1.5  # the radius at which an observation counts half
+TOLERATED_SCATTER = 3.0  # the variance about the model, over that between repeats
 BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.15, 0])
 
 
@@ -85,7 +87,8 @@ class Refinement:
 
     def _resize(self, modelled: int) -> None:
         """A batch adds a fixed share to the data, so that all the fits together take linear time."""
-        size = max(self._least, int(0.12 * modelled))
+        share = 0.12 + min(self._task.space.dim, 30) / 250  # more inputs make a fit dearer
+        size = max(self._least, int(share * modelled))
         self.size = math.ceil(size / self.block) * self.block
 
     def _read(self, history: History) -> _Reading | None:
@@ -93,7 +96,7 @@ class Refinement:
         points, values = history.points[recent], history.values[recent]
         offsets = cloud.offsets(points)
         squares = (offsets**2).mean(axis=1)
-        reach = max(1.5**2, np.sort(squares)[min(len(squares) - 1, self.size)])
+        reach = max(REACH**2, np.sort(squares)[min(len(squares) - 1, self.size)])
         nearness = 1 / (1 + np.minimum(squares / reach, 10) ** 6)
         near = np.flatnonzero((nearness > 0.03) & ~np.isnan(values))
         if len(near) < 4 or np.ptp(values[near]) == 0:
@@ -117,16 +120,16 @@ class Refinement:
     def _growth(self, reading: _Reading, step: Step) -> float:
         """The factor on the cloud's variance."""
         bowl = reading.bowl
-        misfit = bowl.misfit / 1.5
-        self._overreached |= misfit > 3
+        misfit = bowl.misfit
+        self._overreached |= misfit > 4.5
         growth = float(np.clip(max(misfit, 0.2) ** -0.25, 0.5, 1.5))
         if reading.scatter > 1:
             growth = min(growth, max(1 / reading.scatter, 0.5))
-        elif misfit < 0.5 and reading.scatter < 0.7:  # nothing is wrong but the noise, so hurry
+        elif misfit < 0.75 and reading.scatter < 0.7:  # nothing is wrong but the noise, so hurry
             blind = np.median(np.linalg.eigvalsh(bowl.hessian)) < 4 * bowl.hessian_sd and not self._overreached
             growth = 4.0 if blind else max(growth, min((6 * step.error) ** 2, 4.0))
         # Never close in on a point that is still uncertain, or still on the move.
-        return max(growth, min((4 * step.error) ** 2, 1.0), 0.8 * step.cut_short)
+        return max(growth, min((5 * step.error) ** 2, 1.0), 0.8 * step.cut_short)
 
 
 def _scatter(points: Array, squares: Array, fit: ValueFit) -> float:
@@ -142,4 +145,4 @@ def _scatter(points: Array, squares: Array, fit: ValueFit) -> float:
     # Square roots of differences are steady under heavy tails. Neighbouring rows are mirror images, so skip one.
     pure, mixed = np.sqrt(np.abs(np.diff(fit.values[order])[repeated])), np.sqrt(np.abs(outer[2:] - outer[:-2]))
     ratio = mixed.mean() / (pure.mean() + 2.0 * mixed.std() / math.sqrt(len(pure)) + 1e-300)
-    return float(min(ratio, 1e3) ** 4 / 2.5)
+    return float(min(ratio, 1e3) ** 4 / TOLERATED_SCATTER)

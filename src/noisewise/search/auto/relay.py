@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisewise.search.auto.cloud import Cloud
-from noisewise.search.auto.local import Local
+from noisewise.search.auto.local import LONG, SHORT, Local
 from noisewise.search.auto.survey import Survey
 from noisewise.search.base import Observation, Proposal, Search, Task
 from noisewise.space import Array
@@ -54,11 +54,11 @@ class Relay(Search):
         best, covariance = self._settled[self._numeric], self._survey.basin(self._settled)
         left, rival = self._budget - len(self._surveyed), None
         if covariance is None:
-            cloud, patience = Cloud.wide(task.space, best), 0.4
+            cloud, patience = Cloud.wide(task.space, best), LONG
         elif left >= SECOND_OPINION_BUDGET:
-            cloud, patience, rival = Cloud.wide(task.space), 0.3, Cloud(task.space, best, covariance)
+            cloud, patience, rival = Cloud.wide(task.space), SHORT, Cloud(task.space, best, covariance)
         else:
-            cloud, patience = Cloud(task.space, best, covariance), 0.15
+            cloud, patience = Cloud(task.space, best, covariance), SHORT
         self._local = Local(task, self._rng, cloud, left, patience, self._numbers_only(self._surveyed), rival)
 
     def _numbers_only(self, observations: list[Observation]) -> list[Observation]:

@@ -89,7 +89,8 @@ class Survey(Search):
 
     def _fit(self) -> GaussianProcess:
         history = self._history
-        return fit(self._space, sites_of(history.points, history.values, history.seeds, self._best), self._model)
+        pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
+        return fit(self._space, sites_of(history.points, history.values, history.seeds, self._best, pool), self._model)
 
     def _new_pool(self, model: GaussianProcess) -> Pool:
         candidates = Candidates(model, self._history, self._rng)

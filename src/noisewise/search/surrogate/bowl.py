@@ -111,7 +111,7 @@ class _Terms:
             "slope": (offsets, 1.0),
             "round": (dim * (squares - 0.7), 1.0),
             "flare": (dim * squares * (squares - 1.5), 0.05),
-            "lean": (offsets * squares, 0.05),
+            "lean": (offsets * squares, 0.3),
         }
         if dim > 1:  # many functions are sums over their inputs, which few terms then describe
             along = offsets @ axes
@@ -148,19 +148,23 @@ class _Terms:
         return ValueFit(bowl, values, unit * model.residuals, model.log_likelihood - nearness.sum() * np.log(unit))
 
     def _bowl(self, model: Regression) -> Bowl:
-        at, coefficients, dim = self._at, model.coefficients, len(self._axes)
-        radial = np.concatenate([at["round"], at["flare"]])
-        uneven, variance = np.zeros((dim, dim)), model.variance_of_sum(radial, SECANT)
+        at, dim = self._at, len(self._axes)
+        # Row 0 is the estimate. The squares of the other rows add up to its variance, in any sum of columns.
+        rows = np.vstack([model.coefficients, model.spread])
+        level = 2 * rows[:, np.concatenate([at["round"], at["flare"]])] @ SECANT
+        uneven, variance = np.zeros((dim, dim)), float(level[1:] @ level[1:])
         if "shape" in at:
             i, j = np.triu_indices(dim)
-            uneven[i, j] = coefficients[at["shape"]] * np.where(i == j, 0.5**0.5, 1)
-            uneven = uneven + uneven.T
-            variance += model.variances(at["shape"]).mean() * dim / 4
-        if "axis squares" in at:
-            uneven += 2 * (self._axes * coefficients[at["axis squares"]]) @ self._axes.T
-            variance += model.variances(at["axis squares"]).mean()
-        hessian = uneven + (2 * coefficients[radial] @ SECANT - np.trace(uneven) / dim) * np.eye(dim)
+            elements = rows[:, at["shape"]] * np.where(i == j, 2**0.5, 1)
+            elements += 2 * rows[:, at["axis squares"]] @ (self._axes[i] * self._axes[j]).T
+            uneven[i, j] = uneven[j, i] = elements[0]
+            elements[:, i == j] -= elements[:, i == j].mean(axis=1, keepdims=True)
+            variance += (elements[1:] ** 2).sum(axis=0) @ np.where(i == j, 1, 2) / dim
+        elif "axis squares" in at:
+            uneven = 2 * (self._axes * rows[0, at["axis squares"]]) @ self._axes.T
+            variance += 4 * (rows[1:, at["axis squares"]] ** 2).sum() / dim
+        hessian = uneven + (level[0] - np.trace(uneven) / dim) * np.eye(dim)
         misfit = model.chi_square(np.concatenate([at["lean"], at["flare"]])) / (dim + 1) - 1
-        pointedness = max(-2 * float(coefficients[at["flare"][0]]), 0.0)
-        slope = at["slope"]
-        return Bowl(coefficients[slope], model.variances(slope), hessian, 2 * variance**0.5, misfit, pointedness)
+        pointedness = max(-2 * float(rows[0, at["flare"][0]]), 0.0)
+        slope = rows[:, at["slope"]]
+        return Bowl(slope[0], (slope[1:] ** 2).sum(axis=0), hessian, variance**0.5, misfit, pointedness)

@@ -112,7 +112,7 @@ class GaussianProcess:
         self._expected = np.append(earlier._expected, earlier.to_value(earlier.mean(self.sites.points[known:])))
         self.outliers.inflation[:known] = earlier.outliers.inflation
         noise_sd = earlier._scale.unit * np.exp(earlier._theta[NOISE])
-        self._scale = self._choose_scale(float(earlier.to_value(np.array(earlier._lowest)) + 5 * noise_sd))
+        self._scale = self._choose_scale(float(earlier.to_value(np.array(earlier._lowest)) + 4 * noise_sd))
         theta = earlier._theta.copy()
         theta[kernel.IN_UNITS] += np.log(earlier._scale.unit / self._scale.unit)
         self._theta = np.clip(theta, self._prior_mean - 14, self._prior_mean + 8)

@@ -30,11 +30,11 @@ def hyperprior(dim: int, runs_per_site: float) -> tuple[Array, Array]:
         (noise, 2.0),  # SHARED_SHAPE
         (5.0, 2.0),  # BEND
         (0.08, 1.2),  # GROWTH
-        *[(0.25 * (dim / 2) ** 0.5, 0.6)] * dim,
+        *[(0.22 * (dim / 2) ** 0.5, 0.6)] * dim,
     ]
     medians, deviations = np.array(priors).T
     covariance = np.diag(deviations**2)
-    covariance[LENGTHS:, LENGTHS:] += 0.6**2  # what one input's scale shows is a hint for the others
+    covariance[LENGTHS:, LENGTHS:] += 0.45**2  # what one input's scale shows is a hint for the others
     return np.log(medians), np.linalg.inv(covariance)
 
 

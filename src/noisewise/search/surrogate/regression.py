@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from noisewise.search.surrogate.outliers import find_outliers
 from noisewise.space import Array
 
-ROUNDS = 4  # of refitting with better weights
+ROUNDS = 3  # of refitting with better weights
 VAGUE = 1e4  # prior variance of the constant, for values of about unit size
 
 
@@ -59,13 +59,6 @@ class Regression:
         variance = variance * inflation
         self.log_likelihood = float(-0.5 * nearness @ (np.log(variance) + self.residuals**2 / variance))
 
-    def variances(self, columns: Array) -> Array:
-        """The posterior variances of some coefficients."""
-        return np.asarray((self._spread[:, columns] ** 2).sum(axis=0))
-
-    def variance_of_sum(self, columns: Array, factors: Array) -> float:
-        return float(((self._spread[:, columns] @ factors) ** 2).sum())
-
     def chi_square(self, columns: Array) -> float:
         """The evidence for some columns, free of their prior. If they do nothing, its mean is their number."""
         others = np.setdiff1d(np.arange(len(self._groups)), columns)
@@ -86,8 +79,8 @@ class Regression:
             precision = self._gram * scale[:, None] * scale
             precision.flat[:: len(scale) + 1] += 1 + 1e-12 * precision.diagonal()
             whitener = lapack.dtrtri(lapack.dpotrf(precision, lower=True)[0], lower=True)[0]
-            self._spread = whitener * scale  # the posterior covariance is spread.T @ spread
-            self.coefficients: Array = self._spread.T @ (self._spread @ self._moments)
+            self.spread: Array = whitener * scale  # the posterior covariance is spread.T @ spread
+            self.coefficients: Array = self.spread.T @ (self.spread @ self._moments)
             determined = np.maximum(1 - (whitener**2).sum(axis=0), 1e-9)
             evident = np.bincount(groups, self.coefficients**2) / np.bincount(groups, determined)
             self._prior[1:] = np.maximum(evident, self._room * detectable)[1:]

@@ -11,16 +11,29 @@ from noisewise.stats.intervals import UNBOUNDED, Estimate
 MAX_SITES = 300  # the cost of a Gaussian process grows with the cube of this
 
 
-def sites_of(points: Array, values: Array, seeds: Array | None = None, around: Array | None = None) -> Sites:
-    """Successful runs, pooled by point in order of appearance. Past the limit, those nearest to `around` stay."""
+def sites_of(
+    points: Array, values: Array, seeds: Array | None = None, around: Array | None = None, pool: int | None = None
+) -> Sites:
+    """Successful runs in order of appearance, with up to `pool` runs of one point averaged into a site.
+
+    A point with more runs makes several sites, whose scatter shows the noise. Past the limit, the sites nearest to
+    `around` stay.
+    """
     worked = ~np.isnan(values)
     points, values = points[worked], values[worked]
     seeds = np.arange(len(values)) if seeds is None else seeds[worked]
-    if len(values) <= MAX_SITES:
+    pool = pool or -(-len(values) // MAX_SITES)
+    if pool == 1 and len(values) <= MAX_SITES:
         return Sites(points, values, np.ones(len(values)), seeds)
-    _, first, site, counts = np.unique(points, axis=0, return_index=True, return_inverse=True, return_counts=True)
-    means = np.bincount(site.ravel(), values) / counts
-    blocks = np.bincount(site.ravel(), seeds)  # equal when the sets of seeds are
+    setting = np.unique(points, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(setting, kind="stable")
+    earlier_runs = np.empty_like(order)
+    earlier_runs[order] = np.arange(len(order)) - np.searchsorted(setting[order], setting[order])
+    _, first, site, counts = np.unique(
+        setting * len(order) + earlier_runs // pool, return_index=True, return_inverse=True, return_counts=True
+    )
+    means = np.bincount(site, values) / counts
+    blocks = np.bincount(site, seeds)  # equal when the sets of seeds are
     keep = np.argsort(first)
     if len(keep) > MAX_SITES:
         centre = points[first[np.argmin(means)]] if around is None else around
