@@ -91,10 +91,12 @@ class Regression:
         squares = self.residuals**2
         variance = fit_variance(causes, squares / inflation, self._nearness)
         # Wild values that are still in the variance would hide each other: judge them against the typical residual.
-        core = variance * np.clip(2.65 * np.median(squares / variance), 0.04, 1.0)
+        core = variance * np.clip(2.65 * np.median(squares / variance), 0.003, 1.0)
         outliers = find_outliers(self.residuals, core)
         if outliers.one_sided:
             return fit_variance(causes, squares, self._nearness), np.ones(len(squares))
+        if outliers.wild.any():
+            variance = fit_variance(causes, squares / outliers.inflation, self._nearness)
         return variance, np.maximum(outliers.inflation * core / variance, 1)
 
 
