@@ -27,6 +27,8 @@ def select(
     maximize: bool = False,
     seed: int | None = None,
     method: str | Method = "auto",
+    workers: int | None = None,
+    executor: Any = None,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Selection:
@@ -46,6 +48,8 @@ def select(
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.selection`. "probabilistic-search" and "automaton" also
             run with no budget, until `callback` or Ctrl-C stops them.
+        workers: How many trials run at once, as in `minimize`.
+        executor: A `concurrent.futures` executor or a Dask client to run them on.
         callback: Called with each finished trial. If it returns True, the run stops.
         progress: Whether to show a progress bar. By default, a long run shows one on a terminal.
 
@@ -62,7 +66,8 @@ def select(
     contest = Contest(listed, method, budget=budget, goal=goal, seed=seed, maximize=maximize, paired=objective.paired)
     if contest.budget is not None and contest.budget < len(listed):
         raise UsageError(f"A `budget` of {contest.budget:,} cannot try each of {len(listed):,} options. Raise it.")
-    return contest.result(run(contest, objective, callback=callback, progress=progress))
+    status = run(contest, objective, callback=callback, progress=progress, workers=workers, executor=executor)
+    return contest.result(status)
 
 
 def _listed(options: Iterable[Any]) -> list[Any]:

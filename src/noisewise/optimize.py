@@ -1,5 +1,6 @@
 """`minimize` and `maximize`."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,9 @@ def minimize(
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
+    workers: int | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -37,6 +41,9 @@ def minimize(
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.search`.
         jac: True if `f` returns `(value, gradient)`; or a function that returns the gradient.
+        workers: How many trials run at once, each in a process of its own. Their order then varies from run to run.
+        executor: A `concurrent.futures` executor or a Dask client to run the trials on.
+        store: A file that keeps every trial. The same call again resumes from it, and `Study` opens it.
         callback: Called with each finished trial. If it returns True, the run stops.
         progress: Whether to show a progress bar. By default, a long run shows one on a terminal.
 
@@ -59,6 +66,9 @@ def maximize(
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
+    workers: int | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -76,17 +86,21 @@ def _optimize(
     method: str | Method,
     jac: bool | Callable[..., Any],
     maximize: bool,
+    store: str | os.PathLike[str] | None,
     **loop_options: Any,
 ) -> Result:
     objective = Objective(f, jac)
-    optimization = Optimization(
-        Space(space),
-        resolve(method),
-        budget=whole_number("budget", budget),
-        seed=seed,
-        x0=x0,
-        maximize=maximize,
-        paired=objective.paired,
-        gradients=objective.gradients,
-    )
+    options: dict[str, Any] = {
+        "budget": whole_number("budget", budget),
+        "seed": seed,
+        "x0": x0,
+        "maximize": maximize,
+        "paired": objective.paired,
+        "gradients": objective.gradients,
+    }
+    if store is not None:
+        from noisewise.study.stored_run import run_stored
+
+        return run_stored(store, Space(space), objective, {"method": method, **options}, loop_options)
+    optimization = Optimization(Space(space), resolve(method), **options)
     return optimization.result(run(optimization, objective, **loop_options))

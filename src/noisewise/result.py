@@ -7,13 +7,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Literal, TypeAlias
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.space import Array, Space
 
-Purpose: TypeAlias = Literal["search", "confirm", "baseline"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Purpose: TypeAlias = Literal["search", "confirm", "baseline", "added"]
 
 
 class Status(StrEnum):
@@ -31,7 +35,8 @@ class Trial:
     """One evaluation. It has a `value` if it worked, an `error` if it failed, and neither while it is pending.
 
     Trials with the same `seed` get the same random numbers. The `purpose` is "search", "confirm" for a fresh run of
-    the answer, or "baseline" for a fresh run of `x0`.
+    the answer, "baseline" for a fresh run of `x0`, or "added" for a measurement from elsewhere. `metrics` holds any
+    other numbers that a study was told with the value.
     """
 
     id: int
@@ -41,6 +46,7 @@ class Trial:
     value: float | None = None
     error: str | None = None
     gradient: Array | None = None
+    metrics: Mapping[str, float] | None = None
 
     @property
     def pending(self) -> bool:
@@ -85,11 +91,18 @@ class Result:
     maximize: bool
     seed: int
     trials: Sequence[Trial] = field(default=())
+    _space: Space | None = None
+    _target: str = "value"
 
     @property
     def average(self) -> float:
         """The average value of all trials: what a process that ran while it learned has paid."""
         return float(np.mean([trial.value for trial in self.trials if trial.value is not None]))
+
+    def plot(self) -> Figure:
+        """The progress, each input's effect and the noise, as one Matplotlib figure."""
+        figure: Figure = import_module("noisewise.report.figures").overview(self)  # that layer is above this one
+        return figure
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""

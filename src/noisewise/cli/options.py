@@ -1,5 +1,6 @@
 """Options that several commands share, so that they are spelled and explained alike."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -43,4 +44,13 @@ Price = Annotated[
 Timeout = Annotated[
     float | None,
     typer.Option("--timeout", metavar="SECONDS", help="End a longer run, with its children, and count it as failed."),
+]
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's file.", show_default=False)]
+Decimal = Annotated[
+    str | None,
+    typer.Option("--decimal", metavar="MARK", help="The decimal mark, . or , if 1,234 could be read two ways."),
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", metavar="NAME", help="A CSV file's encoding, if it is not recognised.")
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 from noisewise.errors import EvaluationError, whole_number
 from noisewise.result import Purpose, Trial, format_setting
@@ -14,8 +14,32 @@ MAX_BUDGET = 100_000_000
 PATIENCE = 20  # failures without a single success before a run gives up; a long run waits longer
 
 
+class Books(Protocol):
+    """What the loop drives: a ledger, or a stored study."""
+
+    @property
+    def budget(self) -> int | None: ...
+
+    @property
+    def nfev(self) -> int: ...
+
+    @property
+    def nfail(self) -> int: ...
+
+    @property
+    def hopeless(self) -> bool: ...
+
+    def ask(self) -> Trial | None: ...
+
+    def tell(self, trial: Trial, outcome: Outcome) -> None: ...
+
+
+def patience(budget: int | None) -> int:
+    return max(PATIENCE, min((budget or 0) // 20, 5 * PATIENCE))
+
+
 class Ledger(ABC):
-    """What the loop drives. A subclass decides what to try; the counting is done here, once for every verb."""
+    """The books of a run in memory. A subclass decides what to try; the counting is done here, once for every verb."""
 
     def __init__(self, budget: int | None, seed: int | None) -> None:
         self.budget = None if budget is None else whole_number("budget", budget, most=MAX_BUDGET)
@@ -23,11 +47,12 @@ class Ledger(ABC):
         self.trials: list[Trial] = []
         self.nfev = 0
         self.nfail = 0
+        self.added = 0  # trials that were measured elsewhere, and take nothing from the budget
         self._first_failure: tuple[Trial, BaseException | None] | None = None
 
     def ask(self) -> Trial | None:
         """The next trial, or None if there is none until a pending one is told. With none pending, the run is over."""
-        if self.budget is not None and len(self.trials) >= self.budget:
+        if self.budget is not None and self.issued >= self.budget:
             return None
         return self._propose()
 
@@ -40,9 +65,13 @@ class Ledger(ABC):
         self._observe(trial)
 
     @property
+    def issued(self) -> int:
+        return len(self.trials) - self.added
+
+    @property
     def hopeless(self) -> bool:
         """Everything has failed, for long enough that the objective is more likely broken than unlucky."""
-        return self.nfail == self.nfev >= max(PATIENCE, min((self.budget or 0) // 20, 5 * PATIENCE))
+        return self.nfail == self.nfev >= patience(self.budget)
 
     def require_success(self) -> None:
         """Raise EvaluationError unless some evaluation gave a value."""

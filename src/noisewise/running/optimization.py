@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisewise.result import Improvement, Result, Status, Trial
+from noisewise.result import Improvement, Purpose, Result, Status, Trial
 from noisewise.running.ledger import Ledger
-from noisewise.running.objective import own_copy
+from noisewise.running.objective import Outcome, own_copy
+from noisewise.running.rounding import round_setting
 from noisewise.running.verdict import Reserve, Verdict
 from noisewise.search.base import Method, Observation, Task
 from noisewise.search.history import History
@@ -22,6 +23,20 @@ _WHY = {
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is not finished.",
 }
+_NEARBY = 0.02  # in the cube: as far as a person's rounding moves a setting
+
+
+class Past(NamedTuple):
+    """How many trials a run will `adopt` or `add` before its first ask, and how many of them were issued."""
+
+    trials: int = 0
+    issued: int = 0
+
+
+class _Pending(NamedTuple):
+    point: Array
+    tag: Any = None  # the search's
+    for_verdict: bool = False
 
 
 class Optimization(Ledger):
@@ -38,66 +53,120 @@ class Optimization(Ledger):
         maximize: bool = False,
         paired: bool = False,
         gradients: bool = False,
+        rounded: bool = False,
+        past: Past | None = None,
     ) -> None:
         super().__init__(budget, seed)
-        self.space, self._maximize = space, maximize
+        self.space, self._maximize, self._rounded, self._past = space, maximize, rounded, past or Past()
         self._sign = -1.0 if maximize else 1.0
+        self._given: dict[bytes, Any] = {}  # by point: the user's settings, which a trip through the cube would blur
         self._x0 = None if x0 is None else space.canonical(x0, "x0")
-        start = None if x0 is None else space.encode(x0, "x0")
-        if self.budget is None:
-            self._reserve, search_budget = Reserve(0, 0), None
-        else:
-            self._reserve = Reserve.of(self.budget, has_x0=x0 is not None) if space.dim else Reserve(self.budget, 0)
-            search_budget = self.budget - sum(self._reserve)
+        start = None if x0 is None else self._point_of(self._x0)
+        self._reserve = reserve_of(space, self.budget, has_x0=x0 is not None)
+        self._search_ends = None if self.budget is None else self.budget - sum(self._reserve)
+        search_budget = None if self._search_ends is None else max(self._search_ends - self._past.issued, 1)
         self._task = Task(space, search_budget, start, paired, gradients)
-        self._search = method.start(self._task, self.seeds.for_method()) if space.dim else None
+        rng = self.seeds.for_method()
+        if self._past.trials:  # or the search would propose the same points again
+            rng = np.random.default_rng([int(rng.integers(2**63)), self._past.trials])
+        self._search = method.start(self._task, rng) if space.dim else None
         self._searched = History(space.dim)
-        self._pending: dict[int, tuple[Array, Any]] = {}  # by trial: its point, and the search's tag
+        self._pending: dict[int, _Pending] = {}  # by trial
         self._verdict: Verdict | None = None
+        self._verdict_asked = self._verdict_told = self._too_late = 0
+
+    def adopt(self, x: Any, seed: int, purpose: Purpose, *, for_verdict: bool) -> Trial:
+        """Take over a pending trial that another search issued. The first one `for_verdict` fixes the answer."""
+        point = self._point_of(x)
+        if for_verdict:
+            self._verdict = self._verdict or self._new_verdict(point)
+            self._verdict.ask()
+            self._verdict_asked += 1
+        trial = Trial(len(self.trials), x, seed, purpose)
+        self.trials.append(trial)
+        self._pending[trial.id] = _Pending(point, None, for_verdict)
+        return trial
+
+    def add(self, x: Any, seed: int, outcome: Outcome) -> None:
+        """Learn from a measurement that was made elsewhere."""
+        self.added += 1
+        self.tell(self.adopt(x, seed, "added", for_verdict=False), outcome)
+
+    def move(self, trial: Trial, x: Any) -> None:
+        """Note that a pending trial was really run at `x`."""
+        asked, point = self._pending[trial.id], self._point_of(x)
+        trial.x, self._pending[trial.id] = x, asked._replace(point=point)
+        nearby = np.all(np.abs(point - asked.point) <= np.where(self.space.discrete, 0, _NEARBY))
+        if asked.for_verdict and trial.purpose == "confirm" and nearby and not self._verdict_told:
+            # This is the answer as the lab can set it. No fresh run has been seen yet, so the change biases nothing.
+            self._verdict = self._new_verdict(point)
+            for _ in range(self._verdict_asked):
+                self._verdict.ask()
 
     def _propose(self) -> Trial | None:
-        limit = self._task.budget
-        if self._search is not None and (limit is None or len(self.trials) < limit):
+        searching = self._verdict is None and (self._search_ends is None or self.issued < self._search_ends)
+        if self._search is not None and searching:
             proposal = self._search.ask()
-            point, tag = self.space.snap(proposal.point), proposal.tag
-            trial = self._issue(self._setting(point), proposal.block if self._task.paired else None)
+            pending = _Pending(self._settable(proposal.point), proposal.tag)
+            trial = self._issue(self._setting(pending.point), self._block(proposal.block))
         else:
             if self._verdict is None:
                 if self._pending:  # any of them may be the winner
                     return None
-                self._verdict = Verdict(
-                    self._pick(), self._searched, self._task.start, self._reserve, paired=self._task.paired
-                )
+                self._verdict = self._new_verdict(self._pick())
             point, block, purpose = self._verdict.ask()
-            trial, tag = self._issue(self._setting(point), block if self._task.paired else None, purpose), None
-        self._pending[trial.id] = point, tag
+            self._verdict_asked += 1
+            trial, pending = self._issue(self._setting(point), self._block(block), purpose), _Pending(point, None, True)
+        self._pending[trial.id] = pending
         return trial
 
     def _observe(self, trial: Trial) -> None:
-        point, tag = self._pending.pop(trial.id)
+        point, tag, for_verdict = self._pending.pop(trial.id)
         loss = math.nan if trial.value is None else self._sign * trial.value
         gradient = None if trial.gradient is None else self._sign * self.space.gradient_to_unit(point, trial.gradient)
         observation = Observation(point, loss, trial.seed, tag, gradient)
-        if self._verdict is not None and trial.purpose != "search":
+        if self._verdict is None:
+            if self._search is not None:
+                self._searched.add(observation)
+                self._search.tell(observation)
+        elif for_verdict:
             self._verdict.tell(observation, trial.purpose)
-        elif self._search is not None:
-            self._searched.add(observation)
-            self._search.tell(observation)
+            self._verdict_told += 1
+        else:
+            self._too_late += 1
+
+    def _new_verdict(self, pick: Array) -> Verdict:
+        return Verdict(pick, self._searched, self._task.start, self._reserve, paired=self._task.paired)
+
+    def _block(self, block: int | None) -> int | None:
+        """Blocks are numbered on from the past, so that its random numbers do not come round again."""
+        return block + self._past.trials if self._task.paired and block is not None else None
+
+    def _point_of(self, x: Any) -> Array:
+        point = self.space.encode(x)
+        self._given[point.tobytes()] = x
+        return point
+
+    def _settable(self, point: Array) -> Array:
+        point = self.space.snap(point)
+        if not self._rounded or point.tobytes() in self._given:
+            return point
+        return self._point_of(round_setting(self.space, self.space.decode(point)))
 
     def _setting(self, point: Array) -> Any:
-        start = self._task.start
-        return own_copy(self._x0) if start is not None and (point == start).all() else self.space.decode(point)
+        given = self._given.get(point.tobytes()) if self._given else None
+        return self.space.decode(point) if given is None else own_copy(given)
 
     def _pick(self) -> Array:
         """The search's recommendation, unless it lies among failures."""
         if self._search is None:
             return np.empty(0)
-        pick = self.space.snap(self._search.recommend())
+        pick = self._settable(self._search.recommend())
         failed = np.isnan(self._searched.values)
         if failed.any() and not failed.all():
             order = np.argsort(((self._searched.points - pick) ** 2).sum(axis=1), kind="stable")
             # Without a verdict to catch it, a single failure next door is too great a risk.
-            neighbours = order[: 3 if self._reserve.confirm >= 4 and len(self.trials) == self._task.budget else 1]
+            neighbours = order[: 3 if self._reserve.confirm >= 4 and self.issued == self._search_ends else 1]
             if failed[neighbours].all():
                 pick = self._searched.points[order[~failed[order]][0]]
         return pick
@@ -124,6 +193,8 @@ class Optimization(Ledger):
             notes.append("No input made a difference: every evaluation gave the same value.")
         if self._x0 is not None and confirmed and gain is None:
             notes.append("Too few runs of x0 gave a value to compare it with the answer.")
+        if self._too_late:
+            notes.append(f"{self._too_late:,} added after the answer was fixed had no say; raise the budget to go on.")
         notes.append(self.failure_note())
         return Result(
             x=self._setting(point),
@@ -138,4 +209,11 @@ class Optimization(Ledger):
             maximize=self._maximize,
             seed=self.seeds.root,
             trials=done,
+            _space=self.space,
         )
+
+
+def reserve_of(space: Space, budget: int | None, *, has_x0: bool) -> Reserve:
+    if budget is None:
+        return Reserve(0, 0)
+    return Reserve.of(budget, has_x0=has_x0) if space.dim else Reserve(budget, 0)

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from noisewise.running.ledger import Ledger
+from noisewise.running.ledger import Books
 
 QUIET_SECONDS = 1.0
 REFRESH_SECONDS = 0.1
 
 
 @contextmanager
-def progress_bar(ledger: Ledger, show: bool | None) -> Iterator[Callable[[], None]]:
+def progress_bar(ledger: Books, show: bool | None) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each trial. With `show=None`, there is a bar only on a terminal."""
     if show is None:
         show = sys.stderr is not None and sys.stderr.isatty()

@@ -1,6 +1,7 @@
 """`noisewise tune`: the best arguments for a program."""
 
 import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,7 +9,7 @@ import typer
 import noisewise as nw
 from noisewise.cli import options
 from noisewise.cli.exits import exit_if_interrupted
-from noisewise.cli.output import first_failure_notice, print_result
+from noisewise.cli.output import first_failure_notice, note, print_result
 from noisewise.cli.parameters import parse_setting, parse_space
 
 ORDER = 20
@@ -35,6 +36,11 @@ def command(
     timeout: options.Timeout = None,
     seed: options.Seed = None,
     method: options.Method = "auto",
+    workers: Annotated[int, typer.Option("--workers", metavar="N", min=1, help="Make this many runs at once.")] = 1,
+    store: Annotated[
+        Path | None,
+        typer.Option("--store", metavar="FILE", help="Keep every run in this file. The same command again resumes."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the arguments that give a program its best mean result.
@@ -55,8 +61,21 @@ def command(
     template.check(space)
     program = Program(template, Measurement(metric=metric, time=time, price=price, timeout=timeout))
 
+    if time and workers > 1:
+        note("Warning: runs that share the machine disturb each other's timings. For true times, leave out --workers.")
+
     optimize = nw.maximize if maximize else nw.minimize
-    result = optimize(program, space, budget=budget, x0=x0, seed=seed, method=method, callback=first_failure_notice())
+    result = optimize(
+        program,
+        space,
+        budget=budget,
+        x0=x0,
+        seed=seed,
+        method=method,
+        workers=workers,
+        store=store,
+        callback=first_failure_notice(),
+    )
 
     winner = template.fill(result.x, _SHOWN_SEED)
     print_result(result, as_json=as_json, extra={"command": winner}, footer=shlex.join(winner))

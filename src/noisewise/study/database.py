@@ -1,0 +1,197 @@
+"""The SQLite file of a study. docs/file-format.md describes it."""
+
+import contextlib
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from noisewise.errors import NoisewiseError, UsageError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"nwis")
+_SQLITE_HEADER = b"SQLite format 3\0"
+_SCHEMA = (
+    "CREATE TABLE settings (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE events"
+    " (seq INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, trial INTEGER, data TEXT NOT NULL)",
+    "CREATE TABLE workers (name TEXT PRIMARY KEY, seen REAL NOT NULL)",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT}",
+)
+LOCK_PATIENCE_SECONDS = 600.0
+_BURST_COMMITS, _BURST_SECONDS = 16, 4.0
+_NO_ROOM_FOR_INDEX = (sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE)
+_LOCAL_FILE_SYSTEMS = {"btrfs", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
+
+_to_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+_inherited: list[sqlite3.Connection] = []  # from before a fork: closing one here would release this process's locks
+
+
+class StorageError(NoisewiseError, OSError):
+    """The file of a study cannot be read or written."""
+
+
+def is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+
+
+class Database:
+    """One connection. A commit is on the disk when it returns. Callers keep their threads from overlapping."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path, self.name = path and path.absolute(), str(path or "The study")
+        self._open: sqlite3.Connection | None = None
+        self._pid = os.getpid()
+        self._commits, self._burst_began = 0, time.monotonic()
+        self._ours = False
+        self._cramped = False  # no room for the index of a write-ahead log, so it is kept in memory, under a lock
+
+    def settings(self) -> dict[str, Any] | None:
+        """None for an empty file. Any other file that is not a study of a known format is refused."""
+        query = "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+        ((application, version, tables),) = self._run(query)
+        # SQLite takes a file of one byte for an empty one.
+        if not (application or version or tables) and not (self.path and self.path.stat().st_size == 1):
+            return None
+        if application != APPLICATION_ID:
+            raise self._not_a_study()
+        if version > FORMAT:
+            raise UsageError(
+                f"{self.name} has format {version}, and this release reads up to format {FORMAT}. Upgrade noisewise."
+            )
+        self._ours = True
+        return {key: json.loads(value) for key, value in self._run("SELECT key, value FROM settings")}
+
+    def create(self, settings: Mapping[str, Any]) -> None:
+        for statement in _SCHEMA:
+            self._run(statement)
+        for key, value in settings.items():
+            self._run("INSERT INTO settings VALUES (?, ?)", key, _to_json(value))
+
+    def events_after(self, seq: int) -> list[tuple[int, str, int, str]]:
+        return self._run("SELECT seq, kind, trial, data FROM events WHERE seq > ? ORDER BY seq", seq)
+
+    def append(self, seq: int, kind: str, trial: int | None, data: Mapping[str, Any]) -> None:
+        self._run("INSERT INTO events VALUES (?, ?, ?, ?, ?)", seq, time.time(), kind, trial, _to_json(data))
+
+    def note_alive(self, worker: str) -> None:
+        self._run("INSERT OR REPLACE INTO workers VALUES (?, ?)", worker, time.time())
+
+    def last_seen(self, worker: str) -> float:
+        return max((seen for (seen,) in self._run("SELECT seen FROM workers WHERE name = ?", worker)), default=0.0)
+
+    @property
+    def writing(self) -> bool:
+        return self._open is not None and self._pid == os.getpid() and self._open.in_transaction
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing, with no other writer in between."""
+        try:
+            self._run("BEGIN IMMEDIATE")
+            yield
+            self._run("COMMIT")
+        except BaseException:
+            if self._open is not None:
+                with contextlib.suppress(sqlite3.Error):
+                    self._open.rollback()
+            if self._cramped:
+                self.close()
+            raise
+        self._commits += 1
+        if self._commits % _BURST_COMMITS == 0:
+            # A write-ahead log makes commits several times as quick, but needs memory that all users share.
+            if time.monotonic() - self._burst_began < _BURST_SECONDS and self._on_local_disk():
+                self._try("PRAGMA journal_mode = WAL")
+            self._burst_began = time.monotonic()
+
+    def close(self) -> None:
+        """The last to leave folds the log back in, so that a study at rest is one file. Any later use reconnects."""
+        if self._open is not None and self._pid == os.getpid() and self.path is not None:
+            if self._ours:
+                self._try("PRAGMA busy_timeout = 0")
+                self._try("PRAGMA journal_mode = DELETE")
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        if self._open is not None:
+            self._open.close()
+        self._open, self._cramped = None, False
+
+    @property
+    def _connection(self) -> sqlite3.Connection:
+        if self._open is not None and self._pid != os.getpid() and self.path is not None:
+            _inherited.append(self._open)
+            self._open = None
+        if self._open is None:
+            # A short wait for a lock, tried again and again, leaves room for Ctrl-C.
+            mode = "rw" if self._ours else "rwc"
+            address = ":memory:" if self.path is None else f"{self.path.as_uri()}?mode={mode}"
+            connection = sqlite3.connect(address, 0.1, isolation_level=None, check_same_thread=False, uri=True)
+            try:
+                connection.execute(f"PRAGMA locking_mode = {'EXCLUSIVE' if self._cramped else 'NORMAL'}")
+                connection.execute("PRAGMA fullfsync = ON")
+                connection.execute("PRAGMA synchronous = EXTRA")
+            except sqlite3.Error:
+                connection.close()
+                raise
+            self._open, self._pid = connection, os.getpid()
+        return self._open
+
+    def _run(self, statement: str, *values: Any) -> list[Any]:
+        began = time.monotonic()
+        while True:
+            try:
+                rows = self._connection.execute(statement, values).fetchall()
+            except sqlite3.Error as error:
+                detail = getattr(error, "sqlite_errorcode", 0)
+                code = detail & 0xFF
+                if detail in _NO_ROOM_FOR_INDEX and not (self._cramped or self.writing):
+                    self._disconnect()
+                    self._cramped = True
+                elif code != sqlite3.SQLITE_BUSY or time.monotonic() - began > LOCK_PATIENCE_SECONDS:
+                    raise self._explained(error, code) from error
+                time.sleep(0.001)
+            else:
+                if self._cramped and not self.writing:
+                    self.close()
+                return rows
+
+    def _try(self, statement: str) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self._connection.execute(statement).fetchall()
+
+    def _explained(self, error: sqlite3.Error, code: int) -> NoisewiseError:
+        if code == sqlite3.SQLITE_NOTADB:
+            return self._not_a_study()
+        kept = "What was stored before is safe."
+        advice = {
+            sqlite3.SQLITE_FULL: f"The disk is full. {kept} Free some space and try again.",
+            sqlite3.SQLITE_IOERR: f"The disk may be full or over its quota. {kept} Free some space and try again.",
+            sqlite3.SQLITE_BUSY: "Another program keeps it locked. Close that program and try again.",
+            sqlite3.SQLITE_READONLY: "It is read-only, or was moved while open. Check the file and its folder.",
+            sqlite3.SQLITE_CANTOPEN: "Check that its folder exists, is writable and has space left.",
+        }.get(code, "The file is damaged. Use a copy of it.")
+        return StorageError(f"{self.name} cannot be used ({error}). {advice}")
+
+    def _not_a_study(self) -> UsageError:
+        return UsageError(f"{self.name} is not a noisewise study, and was left as it is. Name another file.")
+
+    def _on_local_disk(self) -> bool:
+        """Known to be so, which only Linux tells simply."""
+        if self.path is None:
+            return False
+        try:
+            mounts = [line.split() for line in Path("/proc/self/mounts").read_text(errors="replace").splitlines()]
+        except OSError:
+            return False
+        kinds = {Path(fields[1].replace("\\040", " ")): fields[2] for fields in mounts}
+        nearest = next((folder for folder in self.path.resolve().parents if folder in kinds), None)
+        return nearest is not None and kinds[nearest] in _LOCAL_FILE_SYSTEMS
