@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from noisewise.report.figures import BLUE, GREY, STYLE, WIDTH
 from noisewise.search.checks import require_between
 from noisewise.space import Array
 
@@ -14,16 +16,17 @@ if TYPE_CHECKING:
     from noisewise.statespace import Fit
 
 _MOST_COLUMNS = 2000  # more than the figure has pixels
-_LINE, _FILL = "#1f5f99", "#b9d3ea"
+_SHADE: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
 
 
+@matplotlib.rc_context(STYLE)
 def plot_response(fit: Fit, *, rate: float | None = None) -> Figure:
     """The response over lag and time, its profile over the lags, and its course at the peak lag with the band."""
     if rate is not None:
         require_between("rate", rate, 0)
     tick, unit = (1.0, "samples") if rate is None else (1 / rate, "s")
     steps, width = fit.states.shape
-    figure = Figure(figsize=(10, 6), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 6), layout="constrained")
     axes = figure.subplot_mosaic("hp\nc.", width_ratios=(4, 1), height_ratios=(3, 2))
     heat, profile, course = axes["h"], axes["p"], axes["c"]
     course.sharex(heat)
@@ -40,16 +43,16 @@ def plot_response(fit: Fit, *, rate: float | None = None) -> Figure:
     heat.tick_params(labelbottom=False)
 
     lags = tick * np.arange(width)
-    profile.fill_betweenx(lags, *np.quantile(fit.states, [0.05, 0.95], axis=0), color=_FILL, linewidth=0)
-    profile.plot(fit.states.mean(axis=0), lags, color=_LINE)
-    profile.axvline(0, color="grey", linewidth=0.5)
+    profile.fill_betweenx(lags, *np.quantile(fit.states, [0.05, 0.95], axis=0), **_SHADE)
+    profile.plot(fit.states.mean(axis=0), lags, color=BLUE)
+    profile.axvline(0, color=GREY, linewidth=0.5)
     profile.set(title="Over time", xlabel="mean, 5% to 95%")
     profile.tick_params(labelleft=False)
 
     times = tick * _binned(np.arange(steps, dtype=float))
     low, high = (_binned(end[:, fit.peak]) for end in fit.band)
-    course.fill_between(times, low, high, color=_FILL, linewidth=0)
-    course.plot(times, shown[:, fit.peak], color=_LINE, linewidth=0.7)
+    course.fill_between(times, low, high, **_SHADE)
+    course.plot(times, shown[:, fit.peak], color=BLUE, linewidth=0.7)
     title = f"At the peak lag, {fit.peak * tick:g} {unit}, with its 95% band"
     if len(times) < steps:
         title += f" (means of about {steps / len(times):.0f} samples)"

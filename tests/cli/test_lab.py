@@ -1,0 +1,199 @@
+import csv
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from scipy import stats
+
+import noisewise as nw
+
+BARREL = Path(__file__).parents[3] / "shared" / "data" / "crossed-barrel.csv"
+
+
+@pytest.fixture
+def lab(cli):
+    inputs = ("-p", "temp=20.0..90.0", "-p", "solvent=water,éther")
+    assert cli("new", "lab.db", *inputs, "--target", "yield", "--maximize", "--budget", 16, "--seed", 0).exit_code == 0
+    return lambda *arguments: cli(arguments[0], "lab.db", *arguments[1:])
+
+
+def read(name):
+    with open(name, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def write(name, rows):
+    with open(name, "w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def batch(lab, *results):
+    assert lab("ask", "-n", len(results), "-o", "batch.csv").exit_code == 0
+    rows = [row | {"yield": result} for row, result in zip(read("batch.csv"), results, strict=True)]
+    write("batch.csv", rows)
+    return rows
+
+
+def test_a_study_runs_to_its_answer_on_workbooks_with_settings_that_the_user_rounds(lab):
+    noise = np.random.default_rng(0)
+    while lab("ask", "-n", 4, "-o", "batch.xlsx").exit_code == 0:
+        book = openpyxl.load_workbook("batch.xlsx")
+        for *_, temp, solvent, result in book.active.iter_rows(min_row=2):
+            assert temp.value == round(temp.value, 1)
+            temp.value = round(temp.value)
+            result.value = 80 - (temp.value - 60) ** 2 / 50 - 9 * (solvent.value == "water") + noise.normal(0, 0.3)
+        book.save("batch.xlsx")
+        assert lab("tell", "batch.xlsx").exit_code == 0
+    best = json.loads(lab("best", "--json").stdout)
+    assert (best["nfev"], best["confirmed"], best["x"]["solvent"]) == (16, True, "éther")
+    assert best["x"]["temp"] in range(50, 71)
+    assert lab("ask", "--budget", 30).stdout.startswith("study,trial,temp,solvent,yield\n")
+
+
+def test_a_blank_stays_pending_a_failure_is_marked_and_a_changed_setting_is_kept(lab):
+    rows = batch(lab, 1.5, "", "Failed", 0)
+    rows[0] |= {"temp": 33.3, "solvent": " ÉTHER"}
+    write("batch.csv", rows)
+    assert json.loads(lab("tell", "batch.csv", "--json").stdout)["changed"] == 1
+    first, second, third, fourth = nw.Study("lab.db").trials
+    assert (first.x, first.value, fourth.value) == ({"temp": 33.3, "solvent": "éther"}, 1.5, 0)
+    assert second.pending
+    assert third.error
+    assert [trial["id"] for trial in json.loads(lab("ask", "--pending", "--json").stdout)["trials"]] == [1]
+    assert json.loads(lab("ask", "--json").stdout)["trials"][0]["id"] == 4
+
+
+@pytest.mark.parametrize("keep_ids", [True, False])
+def test_telling_twice_changes_nothing(lab, keep_ids):
+    rows = batch(lab, 1, 2, "failed")
+    write("batch.csv", [{key: text for key, text in row.items() if keep_ids or key != "trial"} for row in rows])
+    assert "3 told" in lab("tell", "batch.csv").stdout
+    before = Path("lab.db").read_bytes()
+    assert "3 stored already" in lab("tell", "batch.csv").stdout
+    assert Path("lab.db").read_bytes() == before
+
+
+def test_a_different_result_needs_correct(lab):
+    rows = batch(lab, 1, 2)
+    lab("tell", "batch.csv")
+    write("batch.csv", [rows[0], rows[1] | {"yield": 3}])
+    assert "row 3, column `yield`: trial 1 was told before, as 2.0" in lab("tell", "batch.csv").stderr
+    assert "1 corrected" in lab("tell", "batch.csv", "--correct").stdout
+    assert [trial.value for trial in nw.Study("lab.db").trials] == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("column", "text"),
+    [
+        ("yield", "12 g"),
+        ("yield", "1,234"),
+        ("temp", 95),
+        ("solvent", "oil"),
+        ("trial", 9),
+        ("trial", 0),
+        ("study", "x"),
+    ],
+)
+def test_one_bad_cell_stores_nothing_and_is_named(lab, column, text):
+    rows = batch(lab, 1, 2)
+    write("batch.csv", [rows[0], rows[1] | {column: text}])
+    run = lab("tell", "batch.csv")
+    assert run.exit_code == 2
+    assert f"row 3, column `{column}`" in run.stderr
+    assert all(trial.pending for trial in nw.Study("lab.db").trials)
+
+
+def test_earlier_measurements_keep_their_replicates_and_a_log_may_grow(lab):
+    log = "Old runs\n\nSolvent;Temp;Yield;Notes\n" + "éther;40,5;7;\n" * 3
+    Path("old.csv").write_bytes(log.encode("mac_roman"))
+    assert "3 added" in lab("tell", "old.csv").stdout
+    Path("old.csv").write_text(log + "éther;40,5;7;\n", encoding="utf-16")
+    assert "1 added, 3 stored already" in lab("tell", "old.csv").stdout
+    assert "4 added" in lab("tell", "old.csv", "--duplicates").stdout
+    assert [(t.x, t.value) for t in nw.Study("lab.db").trials] == [({"temp": 40.5, "solvent": "éther"}, 7)] * 8
+
+
+def test_no_command_overwrites_measurements(lab):
+    batch(lab, 1, 2)
+    before = Path("batch.csv").read_bytes(), Path("lab.db").read_bytes()
+    assert "Tell it first" in lab("ask", "-o", "batch.csv").stderr
+    assert "No trial was issued" in lab("ask", "-o", "absent/batch.csv").stderr
+    assert lab("new", "-p", "a=1..2").exit_code == lab("report", "-o", "lab.db").exit_code == 2
+    assert (Path("batch.csv").read_bytes(), Path("lab.db").read_bytes()) == before
+
+
+@pytest.mark.parametrize("name", ["batch.csv", "batch.xlsx"])
+def test_text_never_becomes_a_formula_and_comes_back_as_it_was(cli, name):
+    options = ["=1+1", "@SUM(A1)", "-O2", "a;=2", "NA", "007"]
+    nw.Study("s.db", {"+x": nw.Choice(options)}, target="=y", seed=0, method="random").close()
+    cli("ask", "s.db", "-n", 40, "-o", name)
+    asked = [trial.x for trial in nw.Study("s.db").trials]
+    if name.endswith("csv"):
+        rows = read(name)
+        texts = [part for row in rows for cell in (*row, *row.values()) for part in cell.split(";")]
+        assert not any(text.startswith(tuple("=+-@")) for text in texts)
+        write(name, [row | {"'=y": 1} for row in rows])
+    else:
+        book = openpyxl.load_workbook(name)
+        assert all(cell.data_type != "f" for row in book.active for cell in row)
+        for row in book.active.iter_rows(min_row=2):
+            row[-1].value = 1
+        book.save(name)
+    assert "40 told." in cli("tell", "s.db", name).stdout
+    assert [trial.x for trial in nw.Study("s.db").trials] == asked
+    assert {x["+x"] for x in asked} == set(options)
+
+
+def test_best_of_a_table_borrows_strength_and_leaves_out_bookkeeping(cli):
+    noise = np.random.default_rng(0)
+    rows = [{"Run": i, "x": i % 41, "notes": f"n{i}", "y": (i % 41 - 20) ** 2 / 20 + noise.normal()} for i in range(82)]
+    rows[10]["y"] = -3.5  # the lowest value, where the mean is 5
+    write("t.csv", rows)
+    best = json.loads(cli("best", "t.csv", "--json").stdout)
+    assert abs(best["x"].pop("x") - 20) <= 3
+    assert best["x"] == {}
+    assert best["ci"][1] - best["ci"][0] < 2 * 1.96 / np.sqrt(2)  # narrower than its own two runs could give
+    assert 10 not in [tie["x"]["x"] for tie in best["tied"]]
+    assert best["tied"]
+
+
+def test_best_of_a_few_settings_has_a_wider_interval_than_one_that_was_not_picked(cli):
+    values = {"a": [1, 2, 3, 2], "b": [1.5, 2.5, 3.5, 2.5], "c": [11, 12, 13, 12]}
+    write("t.csv", [{"kind": kind, "y": y} for kind in values for y in values[kind]])
+    best = json.loads(cli("best", "t.csv", "--json").stdout)
+    assert (best["x"], [tie["x"] for tie in best["tied"]]) == ({"kind": "a"}, [{"kind": "b"}])
+    assert best["fun"] == pytest.approx(2, abs=0.02)
+    assert best["ci"][1] - best["fun"] > stats.t.ppf(0.975, 9) * stats.sem(values["a"])
+
+
+@pytest.mark.parametrize("text", ["a,y\n1,5\n", "a,y\n1,5\n2,5\n", "a,y\n1,5\n1,5\n2,6\n2,6\n", "a,y\n1,4\n1,6\n"])
+def test_best_of_a_tiny_table_works(cli, text):
+    Path("t.csv").write_text(text)
+    best = json.loads(cli("best", "t.csv", "--json").stdout)
+    assert (best["x"], best["fun"]) == ({"a": 1}, pytest.approx(5, abs=0.01))
+    assert cli("best", "t.csv").exit_code == 0
+
+
+@pytest.mark.skipif(not BARREL.exists(), reason="needs the crossed-barrel data")
+def test_best_does_not_fall_for_the_lucky_barrel(cli):
+    best = json.loads(cli("best", BARREL, "--target", "toughness", "--maximize", "--json").stdout)
+    contenders = [best["x"], *(tie["x"] for tie in best["tied"])]
+    assert best["x"] != {"n": 12, "theta": 200, "r": 1.7, "t": 1.4}
+    assert {"n": 12, "theta": 150, "r": 1.9, "t": 1.4} in contenders
+    assert best["average"] > 40
+    assert best["ci"][1] < 51.5
+
+
+def test_tune_resumes_from_its_store_and_warns_of_parallel_timings(cli):
+    arguments = ("tune", "-p", "n=1..3", "--budget", 8, "--store", "t.db", "--time", "--json")
+    program = ("--", sys.executable, "-S", "-c", "open('runs', 'a').write('{n}')")
+    first, second = cli(*arguments, "--workers", 2, *program), cli(*arguments, *program)
+    assert "disturb" in first.stderr
+    assert "disturb" not in second.stderr
+    assert first.stdout == second.stdout
+    assert len(Path("runs").read_text()) == 8
