@@ -1,0 +1,1 @@
+"""Q-learning for problems with finitely many states and actions."""

@@ -1,0 +1,53 @@
+"""Q-learning on a model."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import Any, Literal
+
+from noisewise.approximation.arrays import generator
+from noisewise.approximation.qlearning.criterion import Discount
+from noisewise.approximation.qlearning.models import model_and_starts
+from noisewise.approximation.qlearning.result import QValues
+from noisewise.errors import UsageError, whole_number
+from noisewise.search.gains import Schedule
+
+
+def q_learning(
+    model: Any,
+    state: Any = None,
+    *,
+    discount: Discount,
+    mode: Literal["synchronous", "trajectory"] = "synchronous",
+    budget: int | None = None,
+    step: float | Schedule | None = None,
+    seed: int | None = None,
+) -> QValues:
+    """Learn the values and the best policy of a finite problem from sampled transitions. It maximizes reward.
+
+    Args:
+        model: A model for `plan`, or a Gymnasium toy-text environment. If it lists its `transitions`, they are sampled
+            in a compiled loop. Otherwise its `step` is called.
+        state: Where to start. An environment knows its own.
+        discount: From 0 to 1, or "average" for the best reward per step, by relative Q-learning.
+        mode: "synchronous" draws a transition for every pair in each sweep. "trajectory" follows one path, explores as
+            it goes, and starts again at a final state and after 1,000 moves.
+        budget: The most transitions. By default 20,000 for each pair, or 100,000 on a trajectory, up to 10⁸ in all; and
+            10⁶ in all if `step` must be called.
+        step: A constant, or a `Schedule` in the visits of each pair. The default suits the discount, and averages.
+        seed: The same seed gives the same run.
+    """
+    from noisewise.approximation.qlearning.simulation import synchronous, trajectory
+    from noisewise.approximation.qlearning.table import Table
+
+    if mode not in ("synchronous", "trajectory"):
+        raise UsageError(f'`mode` must be "synchronous" or "trajectory", not {mode!r}.')
+    budget = None if budget is None else whole_number("budget", budget)
+    model, starts = model_and_starts(model, state)
+    table = Table(model.actions, discount, step)
+    for start in starts:
+        table.index.state(start)
+    if table.index.has_final:
+        raise UsageError(f"There is no action in the state {reprlib.repr(state)}. Start from one that is not final.")
+    (synchronous if mode == "synchronous" else trajectory)(model, table, budget, generator(seed))
+    return table.result()

@@ -1,0 +1,1 @@
+"""Solving E g(x) = 0 from noisy calls of g."""

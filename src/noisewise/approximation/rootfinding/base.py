@@ -1,0 +1,77 @@
+"""What every root search is: a generator that yields batches of points and is sent the values of g at them."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from noisewise.result import format_estimate, format_setting, html_rows, text_rows
+from noisewise.space import Array
+
+FARTHEST = 1e13  # how far a search goes, as a multiple of its first probe
+
+T = TypeVar("T")
+
+
+class Batch(NamedTuple):
+    points: Array  # (n, d)
+    paired: bool = False  # rows 2i and 2i + 1 should share their random numbers
+
+
+Asking: TypeAlias = Generator[Batch, Array, T]  # is sent (n, d) values, with a row of NaN for a failure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RootEstimate:
+    """The root `x`, shape (d,), and a 95% interval `ci` for each of its coordinates, shape (d, 2).
+
+    If `found` is False, `message` says why, `x` is where the search ended, and `ci` is unbounded.
+    """
+
+    x: Array
+    ci: Array
+    found: bool
+    message: str
+
+    @classmethod
+    def missing(cls, x: Array, message: str) -> RootEstimate:
+        return cls(x=x.copy(), ci=np.tile([-np.inf, np.inf], (len(x), 1)), found=False, message=message)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        if self.found:
+            rows = [(f"x[{i}]", format_estimate(x, tuple(self.ci[i]))) for i, x in enumerate(self.x)]
+        else:
+            rows = [("root", "not found"), ("ended at", format_setting(self.x))]
+        return [*rows, ("note", self.message)]
+
+    def __repr__(self) -> str:
+        return text_rows(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_rows(self._rows())
+
+
+class RootSearch(Protocol):
+    def batches(self) -> Asking[None]:
+        """It may go on past the budget, and ends if there is no use in going on."""
+
+    def estimate(self) -> RootEstimate:
+        """It may be called between any two batches, and changes nothing."""
+
+
+def sample(x: Array, count: int) -> Asking[Array]:
+    """The values of `count` calls at `x`, less those that failed."""
+    values = yield Batch(np.tile(x, (count, 1)))
+    return np.asarray(values[~np.isnan(values[:, 0])])
+
+
+def mean_and_error(values: Array) -> tuple[Array, Array]:
+    """The mean of two or more rows, and its standard error, which is exactly 0 if they are equal."""
+    shifted = values - values[0]
+    count = len(values)
+    mean = shifted.sum(axis=0) / count
+    shifted -= mean
+    return values[0] + mean, np.sqrt((shifted * shifted).sum(axis=0) / (count * (count - 1)))

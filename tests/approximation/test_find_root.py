@@ -1,0 +1,168 @@
+import json
+import math
+import random
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import noisewise as nw
+from noisewise.approximation import RobbinsMonro, RootFinder
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def solve(mean, x0, budget, seed=0, **options):
+    """`mean` plus standard normal noise, on arrays."""
+    rng, finder = np.random.default_rng(seed), RootFinder(x0, budget, seed=seed, **options)
+    while len(points := finder.ask()):
+        finder.tell(mean(points) + rng.standard_normal(points.shape))
+    return finder.estimate()
+
+
+def line(x, rng):
+    return x - 3 + rng.normal()
+
+
+def near(root, truth):
+    """Within four standard errors, by the root's own interval."""
+    return root.found and (np.abs(root.x - truth) <= root.ci[:, 1] - root.ci[:, 0]).all()
+
+
+def test_the_error_is_near_the_optimum_and_the_intervals_hold():
+    runs, budget = 100, 4000
+    roots = [solve(lambda x: 5 - np.exp(x), 0, budget, seed) for seed in range(runs)]
+    errors = np.array([root.x[0] - math.log(5) for root in roots])
+    assert np.sqrt(np.mean(errors**2)) < 1.5 / (5 * math.sqrt(budget))
+    held = np.mean([root.found and root.ci[0, 0] <= math.log(5) <= root.ci[0, 1] for root in roots])
+    assert held > 0.95 - 3 * math.sqrt(0.95 * 0.05 / runs)
+    assert np.median([np.ptp(root.ci) for root in roots]) < 1.5 * 2 * 1.96 / (5 * math.sqrt(budget))
+
+
+@pytest.mark.parametrize(("size", "unit"), [(1e-6, 1), (-1e6, 1), (1, 1e-6), (-1, 1e6), (1e-18, 1)])
+def test_sign_and_scale_need_not_be_known(size, unit):
+    noise = np.random.default_rng(0)
+    root = nw.find_root(lambda x: size * (x / unit - 3 + noise.normal()), 0, budget=1500, seed=0)
+    assert root.found and root.nfev == 1500
+    assert abs(root.x[0] / unit - 3) < 5 / math.sqrt(1500)
+
+
+def test_a_saddle_in_mixed_units_is_solved():
+    jacobian, units = np.array([[2, 1, 0], [1, -3, 1], [0, 1, 1.0]]), np.array([1e-6, 1, 1e6])
+    root = solve(lambda x: (x / units - 1) @ jacobian.T, [0, 0, 0], 10_000)
+    assert root.ci.shape == (3, 2) and near(root, units)
+    optimum = np.linalg.norm(np.linalg.inv(jacobian), axis=1) * units / 100
+    assert (np.ptp(root.ci, axis=1) < 2 * 3.92 * optimum).all()
+
+
+def test_the_stock_for_95_percent_service_is_the_quantile_of_demand():
+    root = nw.find_root(lambda x, rng: (rng.normal(100, 20) <= x) - 0.95, 50, 4000, bounds=(0, None), seed=0)
+    assert near(root, stats.norm(100, 20).ppf(0.95)) and np.ptp(root.ci) < 6
+
+
+def test_without_noise_the_root_is_exact():
+    root = nw.find_root(lambda x: [x[0] ** 2 + x[1] ** 2 - 4, x[0] - x[1]], [1, 3], budget=1000)
+    assert root.found and root.x == pytest.approx([math.sqrt(2)] * 2, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "mean",
+    [lambda x: x**2 + 1, lambda x: np.tanh(x) + 2, lambda x: np.exp(np.minimum(x, 99)), lambda x: 0 * x],
+    ids=["bowl", "plateau", "fading", "flat"],
+)
+def test_no_root_is_reported_as_none(mean):
+    root = solve(mean, 2, 3000)
+    assert not root.found and "No root" in root.message and np.isinf(root.ci).all()
+
+
+def test_a_root_past_a_bound_is_reported_and_no_call_goes_there():
+    root = nw.find_root(line, 0, budget=600, bounds=[(0, 2)], seed=0)
+    assert not root.found and "bound" in root.message and root.x == [2]
+    assert all(0 <= trial.x[0] <= 2 for trial in root.trials)
+    assert json.loads(json.dumps(root.to_dict(), allow_nan=False))["ci"] == [[None, None]]
+
+
+def test_a_root_on_a_bound_is_found():
+    root = solve(lambda x: x - 2, 0, 3000, bounds=(0, 2))
+    assert near(root, 2) and root.ci[0, 1] <= 2
+
+
+def test_failures_are_counted_and_avoided_even_at_the_start():
+    root = nw.find_root(lambda x, rng: math.log(x[0]) + 2 + rng.normal(), -1, budget=2000, seed=0)
+    assert near(root, math.exp(-2)) and root.nfail > 0 and "ValueError" in root.message
+
+
+@pytest.mark.parametrize("returned", [None, math.nan, "1", [1, 2], 1j])
+def test_a_function_that_never_works_stops_early(returned):
+    with pytest.raises(nw.EvaluationError, match="not a finite number") as caught:
+        nw.find_root(lambda x: returned, 0, budget=10_000)
+    assert len(caught.value.trials) <= 100
+
+
+def test_an_interrupt_gives_the_result_so_far():
+    def interrupt(trial):
+        if trial.id == 999:
+            raise KeyboardInterrupt
+
+    root = nw.find_root(line, 0, budget=10_000, seed=0, callback=interrupt)
+    assert root.status is nw.Status.INTERRUPTED and root.nfev == 1000 and near(root, 3)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 7, 30])
+def test_a_tiny_budget_is_kept_and_claims_nothing_false(budget):
+    root = nw.find_root(line, 0, budget=budget, seed=0)
+    assert root.nfev == budget and not root.found
+
+
+def test_the_same_seed_gives_the_same_run_with_any_workers():
+    state = random.getstate()
+    alone = nw.find_root(line, 0, budget=300, seed=1)
+    with ThreadPoolExecutor(3) as pool:
+        together = nw.find_root(line, 0, budget=300, seed=1, executor=pool, workers=3)
+    assert alone.found and (alone.x == together.x).all() and random.getstate() == state
+
+
+def test_one_value_at_a_time_is_the_same_as_arrays():
+    rng, finder = np.random.default_rng(0), RootFinder(0, 500, seed=0)
+    while len(points := finder.ask()):
+        finder.tell(points[0] - 3 + rng.standard_normal())
+    assert (finder.estimate().ci == solve(lambda x: x - 3, 0, 500).ci).all()
+
+
+def test_robbins_monro_with_1_over_n_is_the_running_mean():
+    root = nw.find_root(lambda x, rng: rng.normal(3) - x, 0, budget=2000, method="robbins-monro", seed=0)
+    draws = [trial.value + trial.x[0] for trial in root.trials[:1500]]
+    assert root.x[0] == pytest.approx(np.mean(draws)) and near(root, 3)
+
+
+@pytest.mark.parametrize("step", [0.05, "auto"])
+def test_robbins_monro_averages_its_iterates(step):
+    root = solve(lambda x: x - 3, 0, 2000, method=RobbinsMonro(step=step, increasing=True, average=True))
+    assert root.found and abs(root.x[0] - 3) < 4 / math.sqrt(1500 / 4)
+
+
+@pytest.mark.parametrize("method", ["robbins-monro", RobbinsMonro(step=0.1), RobbinsMonro(step=3, increasing=True)])
+def test_divergence_is_reported(method):
+    root = nw.find_root(line, 0, budget=1500, method=method, seed=0)
+    assert not root.found and "diverged" in root.message
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"x0": []}, "x0"),
+        ({"x0": math.nan}, "x0"),
+        ({"x0": {"a": 1}}, "x0"),
+        ({"x0": np.zeros(201)}, "limit"),
+        ({"budget": 0}, "budget"),
+        ({"bounds": (1, 2)}, "x0"),
+        ({"bounds": (1, -1)}, "low bound"),
+        ({"bounds": (math.nan, 1)}, "low bound"),
+        ({"bounds": [(0, 1), (0, 1)]}, "bounds"),
+        ({"method": "newton"}, "method"),
+    ],
+)
+def test_bad_arguments_are_refused_by_name(arguments, cause):
+    with pytest.raises(nw.UsageError, match=cause):
+        nw.find_root(line, **{"x0": 0, "budget": 100, **arguments})
