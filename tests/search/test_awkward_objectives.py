@@ -137,8 +137,8 @@ def test_one_configured_method_calibrates_afresh_in_each_run():
 
 @pytest.mark.parametrize("budget", [150, 2000])
 def test_rare_large_losses_count(budget):
-    def risky(x, rng):  # the median is least at 1, and the mean, (1 - x)² + 10x, at 0
-        return (1 - x[0]) ** 2 + 100 * (rng.random() < 0.1 * x[0]) + 0.05 * rng.normal()
+    def risky(x, rng):  # the median is least at 1, but beyond 0.5 the mean is 10 higher
+        return (1 - x[0]) ** 2 + 100 * (x[0] > 0.5 and rng.random() < 0.1) + 0.05 * rng.normal()
 
     answers = []
     for seed in range(7):

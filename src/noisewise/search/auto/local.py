@@ -65,7 +65,7 @@ class Local(Search):
         stage.update(history)
         evolved = isinstance(stage, Evolution) and self._time_to_refine(stage)
         if evolved and self._rival is not None:
-            self._stage = RunOff(stage.cloud, self._rival, self._budget // 100)
+            self._stage = RunOff(stage.cloud, self._rival, 2 + round(0.9 * math.sqrt(self._budget)))
         elif evolved or isinstance(stage, RunOff):
             self._stage = Refinement(self._task, stage.cloud, self._budget)
             self._stage.widen(history)
@@ -83,7 +83,7 @@ class Local(Search):
         if self._task.paired:  # ranks on one sample path never look noisy, yet say little about the mean
             return True
         if len(values) >= LONGEST * self._budget:
-            return evolution.noisiness > 0
+            return evolution.noisiness > 0 or self._rival is not None
         before, since = np.nan_to_num(values[-2 * window :], nan=np.inf).reshape(2, window)
         improving = 1 - np.searchsorted(np.sort(before), since, side="right").mean() / window > 0.7
         return evolution.noisiness > 0.6 and not improving

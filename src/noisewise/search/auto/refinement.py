@@ -103,7 +103,8 @@ class Refinement:
             return None
         offsets, nearness, unit = offsets[near], nearness[near], np.ptp(values[near])
         blocks = history.seeds[recent][near] if self._task.paired else None
-        fit = fit_values(offsets, cloud.axes, (values[near] - np.median(values[near])) / unit, nearness, blocks)
+        scaled = (values - np.median(values[near])) / unit
+        fit = fit_values(offsets, cloud.axes, scaled[near], nearness, blocks, _risk(points, scaled))
         bowl, scatter = fit.bowl, 1.0 if self._task.paired else _scatter(points[near], squares[near], fit)
         if self._task.gradients:
             gradients = history.gradients(near + len(history) - len(values))
@@ -132,17 +133,31 @@ class Refinement:
         return max(growth, min((5 * step.error) ** 2, 1.0), 0.8 * step.cut_short)
 
 
+def _repeats(points: Array) -> Array:
+    """Pairs of rows that hold the same point, with shape (2, pairs)."""
+    fingerprints = (points * np.cos(np.arange(1, points.shape[1] + 1))).sum(axis=1)
+    order = np.argsort(fingerprints, kind="stable")
+    return np.array([order[:-1], order[1:]])[:, np.diff(fingerprints[order]) == 0]
+
+
+def _risk(points: Array, values: Array) -> float:
+    """The second highest value at any point that has also given a good one, which is one below zero."""
+    pairs = values[_repeats(points)]
+    highs = np.sort(pairs.max(axis=0)[pairs.min(axis=0) <= 0])
+    return float(highs[-2]) if len(highs) >= 2 else -np.inf
+
+
 def _scatter(points: Array, squares: Array, fit: ValueFit) -> float:
     """How far the scatter about the model exceeds that between repeats of one point, over what is tolerated.
 
     This shows ripples too fine for any term of the model, and noise that grows away from the centre.
     """
-    order = np.lexsort(points.T)
-    repeated = (points[order[1:]] == points[order[:-1]]).all(axis=1) & (squares[order[1:]] < 0.5)
+    repeats = _repeats(points)
+    first, second = repeats[:, squares[repeats[0]] < 0.5]
     outer = fit.residuals[(squares > 0.5) & (squares < 1.7)]
-    if repeated.sum() < 2 or len(outer) < 6:
+    if len(first) < 2 or len(outer) < 6:
         return 1.0
     # Square roots of differences are steady under heavy tails. Neighbouring rows are mirror images, so skip one.
-    pure, mixed = np.sqrt(np.abs(np.diff(fit.values[order])[repeated])), np.sqrt(np.abs(outer[2:] - outer[:-2]))
+    pure, mixed = np.sqrt(np.abs(fit.values[first] - fit.values[second])), np.sqrt(np.abs(outer[2:] - outer[:-2]))
     ratio = mixed.mean() / (pure.mean() + 2.0 * mixed.std() / math.sqrt(len(pure)) + 1e-300)
     return float(min(ratio, 1e3) ** 4 / TOLERATED_SCATTER)

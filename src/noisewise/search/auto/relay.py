@@ -52,13 +52,16 @@ class Relay(Search):
         self._settled = self._task.space.snap(self._survey.recommend())
         task = replace(self._task, space=self._task.space.without_choices(), start=None)
         best, covariance = self._settled[self._numeric], self._survey.basin(self._settled)
-        left, rival = self._budget - len(self._surveyed), None
-        if covariance is None:
+        basin = None if covariance is None else Cloud(task.space, best, covariance)
+        left = self._budget - len(self._surveyed)
+        # Ranks are blind to rare losses, so where there are some, the means must have the last word.
+        rival = basin if self._survey.risky else None
+        if basin is None or self._survey.lost:
             cloud, patience = Cloud.wide(task.space, best), LONG
         elif left >= SECOND_OPINION_BUDGET:
-            cloud, patience, rival = Cloud.wide(task.space), SHORT, Cloud(task.space, best, covariance)
+            cloud, patience, rival = Cloud.wide(task.space), SHORT, basin
         else:
-            cloud, patience = Cloud(task.space, best, covariance), SHORT
+            cloud, patience = basin, SHORT
         self._local = Local(task, self._rng, cloud, left, patience, self._numbers_only(self._surveyed), rival)
 
     def _numbers_only(self, observations: list[Observation]) -> list[Observation]:

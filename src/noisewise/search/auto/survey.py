@@ -63,8 +63,8 @@ class Survey(Search):
         return Candidates(self._fit(), self._history, np.random.default_rng(0)).lowest(self._best, rounds=6)
 
     def basin(self, best: Array) -> Array | None:
-        """The covariance of the numbers in the good region around `best`, or None if the model cannot tell."""
-        if self._model is None or self.lost:
+        """The covariance of the numbers in the good region around `best`, or None if there is no model yet."""
+        if self._model is None:
             return None
         return Candidates(self._model, self._history, self._rng).basin(best)
 
@@ -72,6 +72,11 @@ class Survey(Search):
     def lost(self) -> bool:
         """The model puts much of the difference between good and bad settings down to noise."""
         return self._model is not None and self._model.unexplained > 0.25 * math.sqrt(self._repeats)
+
+    @property
+    def risky(self) -> bool:
+        """Wild values keep falling on one side."""
+        return self._model is not None and self._model.robust is not None
 
     def _next_point(self) -> Array:
         if self._opening:

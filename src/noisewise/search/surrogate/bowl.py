@@ -51,16 +51,20 @@ class ValueFit:
     log_likelihood: float
 
 
-def fit_values(offsets: Array, axes: Array, values: Array, nearness: Array, blocks: Array | None) -> ValueFit:
+def fit_values(
+    offsets: Array, axes: Array, values: Array, nearness: Array, blocks: Array | None, risk: float = -np.inf
+) -> ValueFit:
     """Fit noisy values. The columns of `axes` are the inputs' own directions among the offsets.
 
     A wall at the edge of the design would swamp the fit. So values far above any near the centre go on a log scale,
-    if the data are clearly more likely that way.
+    if the data are clearly more likely that way. Values up to `risk`, which good points are known to give now and then,
+    never do.
     """
     terms = _Terms(offsets, axes)
     plain = terms.fit(values, nearness, blocks)
     inner = values[np.argsort(terms.radii)[: max(8, int(0.15 * len(values)))]]
-    knee, scale = inner.max(), inner.max() - np.median(inner)
+    knee = max(inner.max(), risk)
+    scale = knee - np.median(inner)
     if scale == 0 or values.max() < knee + 5 * scale:
         return plain
     logs = np.log1p(np.maximum(values - knee, 0) / scale)
