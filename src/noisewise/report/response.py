@@ -53,9 +53,9 @@ def plot_response(fit: Fit, *, rate: float | None = None) -> Figure:
     low, high = (_binned(end[:, fit.peak]) for end in fit.band)
     course.fill_between(times, low, high, **_SHADE)
     course.plot(times, shown[:, fit.peak], color=BLUE, linewidth=0.7)
-    title = f"At the peak lag, {fit.peak * tick:g} {unit}, with its 95% band"
+    title = f"At lag {fit.peak * tick:g} {unit}, with its 95% band"
     if len(times) < steps:
-        title += f" (means of about {steps / len(times):.0f} samples)"
+        title += f" (means of {steps / len(times):.0f} samples)"
     course.set(title=title, xlabel=f"time ({unit})", ylabel="response", xlim=extent[:2])
     return figure
 

@@ -34,4 +34,4 @@ def polynomial(ar: Array) -> Array:
 def frequencies(ar: Array) -> Array:
     """The angle of each process's slowest-fading pole, in cycles per sample."""
     poles = [np.roots(row) for row in polynomial(ar)]
-    return np.array([abs(np.angle(roots[np.abs(roots).argmax()])) for roots in poles]) / (2 * np.pi)
+    return np.array([abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi) for roots in poles])

@@ -30,7 +30,7 @@ def standard_errors(likelihood: Likelihood, parameters: Parameters, response: Ar
     for shifts in (_static_shifts(likelihood, parameters), _parameter_shifts(likelihood, parameters, response)):
         for shift in shifts:
             variance += np.square(shift, out=shift)
-    return np.sqrt(variance.clip(0))
+    return np.asarray(np.sqrt(variance.clip(0)))
 
 
 def _smoother_variance(likelihood: Likelihood, parameters: Parameters) -> Array:

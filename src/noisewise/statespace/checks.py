@@ -20,8 +20,8 @@ def numbers(name: str, value: Any, *, missing: bool = False) -> Array:
         array = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise UsageError(f"`{name}` must be an array of real numbers: {error}.") from None
-    if np.ma.isMaskedArray(value):
-        array[np.ma.getmaskarray(value)] = np.nan
+    if isinstance(value, np.ma.MaskedArray):
+        array[np.broadcast_to(value.mask, array.shape)] = np.nan
     bad = np.atleast_1d(np.isinf(array) if missing else ~np.isfinite(array))
     if bad.any():
         fix = "Mark a missing value with NaN." if missing else "Every entry must be finite."

@@ -13,13 +13,14 @@ from noisewise.statespace.likelihood import Likelihood
 
 MOST_PERSISTENT = 1 - 1e-6  # the limit on the decay and on each partial autocorrelation
 LEAST_NOISE = 1e-12  # as a share of y's mean square
-_EDGE = math.atanh(MOST_PERSISTENT)
+_EDGE = math.asin(MOST_PERSISTENT)
 _STEP = 1e-5  # for differences of the gradient
 
 
 class Coordinates:
-    """atanh of the partial autocorrelations, the scaled weights, atanh of the decay and log of the noise, in order.
+    """arcsin of the partial autocorrelations, the scaled weights, arcsin of the decay and log of the noise, in order.
 
+    Unlike tanh, the sine does not flatten out over a long stretch, where a pole that strayed near 1 would be stuck.
     The scale suits the neighbourhood of `anchor`, which also supplies whatever is held fixed.
     """
 
@@ -45,7 +46,7 @@ class Coordinates:
             [
                 (slopes.ar[:, None] @ ar_slopes).ravel(),
                 (slopes.weights * self._units).ravel(),
-                [slopes.decay * (1 - parameters.decay**2), slopes.noise * parameters.noise],
+                [slopes.decay * math.sqrt(1 - parameters.decay**2), slopes.noise * parameters.noise],
             ]
         )
         return value, gradient[self._free]
@@ -63,19 +64,19 @@ class Coordinates:
 
     def _encode_all(self, parameters: Parameters) -> Array:
         bounded = np.append(np.nan_to_num(to_partial(parameters.ar)), parameters.decay)
-        warped = np.arctanh(bounded.clip(-MOST_PERSISTENT, MOST_PERSISTENT))
+        warped = np.arcsin(bounded.clip(-MOST_PERSISTENT, MOST_PERSISTENT))
         weights = (parameters.weights / self._units).ravel()
         return np.concatenate([warped[:-1], weights, [warped[-1], math.log(parameters.noise)]])
 
     def _decode(self, point: Array) -> tuple[Parameters, Array]:
         anchor, whole = self._anchor, self._whole.copy()
         whole[self._free] = point
-        partial = np.tanh(whole[: anchor.ar.size]).reshape(anchor.ar.shape)
-        ar, slopes = from_partial(partial)
+        angles = whole[: anchor.ar.size].reshape(anchor.ar.shape)
+        ar, slopes = from_partial(np.sin(angles))
         weights = whole[anchor.ar.size : -2].reshape(anchor.weights.shape) * self._units
-        decay = math.tanh(whole[-2]) if self._likelihood.free_decay else anchor.decay
+        decay = math.sin(whole[-2]) if self._likelihood.free_decay else anchor.decay
         noise = math.exp(whole[-1]) if self._likelihood.free_noise else anchor.noise
-        return Parameters(ar, weights, decay, noise), slopes * (1 - partial[:, None] ** 2)
+        return Parameters(ar, weights, decay, noise), slopes * np.cos(angles[:, None])
 
 
 def _weight_units(likelihood: Likelihood, anchor: Parameters) -> Array:

@@ -32,7 +32,7 @@ def climb(likelihood: Likelihood, start: Parameters, rng: np.random.Generator, *
         second = step(likelihood, first)
         origin, middle, end = map(coordinates.encode, (start, first, second))
         stride, bend = middle - origin, end - 2 * middle + origin
-        length = min(longest, float(np.linalg.norm(stride) / max(np.linalg.norm(bend), 1e-300)))
+        length = min(longest, float(np.linalg.norm(stride) / (np.linalg.norm(bend) + 1e-100)))
         start, value = second, likelihood.value(second)
         leap = coordinates.decode(origin + 2 * length * stride + length**2 * bend)
         landed = step(likelihood, leap)

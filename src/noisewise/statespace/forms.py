@@ -50,6 +50,10 @@ class Form(ABC):
     def readout(self, parameters: Parameters) -> Array:
         """The matrix, (m, n), that takes the state to the response."""
 
+    @abstractmethod
+    def transfer(self, angle: float) -> Array:
+        """The response, (m, k), to driving each atom at `angle` radians a sample, up to a common factor."""
+
     def _at_rest(self, transition: Array, pattern: Array, shocks: Array, loadings: Array, noise: float) -> System:
         return System(
             transition=transition,
@@ -95,6 +99,9 @@ class ReducedForm(Form):
         readout[:, blocks[:, 0]] = self.dictionary @ parameters.weights
         return readout
 
+    def transfer(self, angle: float) -> Array:
+        return self.dictionary
+
 
 class FullForm(Form):
     """For any F: equation (4.10), with m + hp states."""
@@ -124,6 +131,10 @@ class FullForm(Form):
 
     def readout(self, parameters: Parameters) -> Array:
         return np.eye(len(self.dictionary), len(self.dictionary) + parameters.ar.size)
+
+    def transfer(self, angle: float) -> Array:
+        damped = 0.99 * np.exp(-1j * angle) * self._transition  # so that no frequency resonates without limit
+        return np.linalg.solve(np.eye(len(damped)) - damped, self.dictionary)
 
     def _drive(self, parameters: Parameters) -> Array:
         """Γ."""

@@ -116,7 +116,7 @@ def _covariance(name: str, value: ArrayLike, size: int, unit: str) -> Array:
     slack = 1e-8 * np.abs(matrix).max()
     if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
         raise UsageError(f"`{name}` is not a covariance matrix. It must be symmetric, with no negative eigenvalue.")
-    return (matrix + matrix.T) / 2
+    return np.ascontiguousarray((matrix + matrix.T) / 2)
 
 
 def _decorrelate(y: Array, loadings: Array, noise: Array) -> Array:

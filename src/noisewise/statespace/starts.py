@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
+from scipy import linalg
 
 from noisewise.space import Array
 from noisewise.statespace.autoregression import from_partial, polynomial
@@ -49,13 +50,14 @@ def _with_one_more(
     edges, strengths, directions = _unexplained(likelihood, model)
     ranked = np.argsort(-(4 * np.log(strengths) + 0.25 * rng.gumbel(size=len(strengths))))
     for start in range(starts):
-        # The strongest bands tend to be neighbours, so every other start looks anywhere.
-        band = rng.integers(len(ranked)) if start % 2 else ranked[start // 2 % len(ranked)]
+        roaming = start % 2  # the strongest bands tend to lead to one hill, so every other start looks anywhere
+        band = rng.integers(len(ranked)) if roaming else ranked[start // 2 % len(ranked)]
         ar = _oscillator(rng.uniform(edges[band], edges[band + 1]), rng.uniform(0.8, 0.95), model.ar.shape[1])
         decay = model.decay
         if likelihood.free_decay and not len(model.ar):
-            decay = 1 - 10 ** (rng.uniform(-3, -1) if band == 0 or start % 2 else rng.uniform(-1, 0))
-        direction = directions[band] + 0.1 * rng.normal(size=directions.shape[1]) / np.sqrt(directions.shape[1])
+            decay = 1 - 10 ** (rng.uniform(-3, -1) if band == 0 or roaming else rng.uniform(-1, 0))
+        jitter = rng.normal(size=directions.shape[1]) / np.sqrt(directions.shape[1])
+        direction = (0.5 * directions[band] + jitter) if roaming else (directions[band] + 0.1 * jitter)
         unit = direction * np.sqrt(model.noise / _variance(ar, decay, len(likelihood.y)))
         sized = (
             Parameters(np.vstack([model.ar, ar]), np.column_stack([model.weights, size * unit]), decay, model.noise)
@@ -67,20 +69,25 @@ def _with_one_more(
 def _unexplained(likelihood: Likelihood, model: Parameters) -> tuple[Array, Array, Array]:
     """The edges of the frequency bands, and in each the strength and the direction of the likeliest missing process.
 
-    A missing process with weights w and path s puts w·s[t] into the product of the probes and the residual, so this
-    takes the leading principal component of that product in each band.
+    A missing part of the response shows in the product of the regressors and the residual. So in each band this takes
+    the weights that give that product the most power, for the size of their effect on y.
     """
-    sweep = likelihood.evaluate(model).sweep
+    sweep, regressors = likelihood.evaluate(model).sweep, likelihood.form.regressors
     sweep.smooth_means()
-    product = likelihood.form.probes * sweep.disturbances
-    spectrum = np.fft.rfft(product, axis=0)
+    spectrum = np.fft.rfft(regressors * sweep.disturbances, axis=0)
     bands = np.array_split(spectrum, min(_BANDS, len(spectrum)))
-    powers = np.array([(band.conj().T @ band).real / len(band) for band in bands])
-    strengths, axes = np.linalg.eigh(powers)
-    directions = axes[:, :, -1]
-    signs = np.sign(np.take_along_axis(directions, np.abs(directions).argmax(axis=1)[:, None], axis=1))
     edges = np.pi * np.cumsum([0, *map(len, bands)]) / len(spectrum)
-    return edges, strengths[:, -1].clip(1e-300), directions * signs
+    gram = regressors[likelihood.seen].T @ regressors[likelihood.seen]
+    strengths, directions = [], []
+    for band, angle in zip(bands, (edges[:-1] + edges[1:]) / 2, strict=True):
+        transfer = likelihood.form.transfer(angle)
+        echo, effect = band.conj() @ transfer, (transfer.conj().T @ gram @ transfer).real
+        effect += 1e-3 * np.trace(effect) / len(effect) * np.eye(len(effect))
+        powers, axes = linalg.eigh((echo.conj().T @ echo).real / len(band), effect)
+        direction = axes[:, -1] / axes[np.abs(axes[:, -1]).argmax(), -1]
+        strengths.append(max(powers[-1], 1e-300))
+        directions.append(direction / np.linalg.norm(direction))
+    return edges, np.array(strengths), np.array(directions)
 
 
 def _oscillator(angle: float, radius: float, order: int) -> Array:

@@ -37,8 +37,8 @@ def command(
         bool, typer.Option("--check/--no-check", help="Fit again without a fifth of the data, and predict that fifth.")
     ] = True,
     folder: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")] = Path(),
-    decimal: Annotated[str | None, typer.Option("--decimal", metavar="MARK", help="The file's: . or ,")] = None,
-    encoding: Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="The file's.")] = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
@@ -144,4 +144,5 @@ def _write_table(path: Path, fit: "Fit") -> None:
     steps, lags = fit.states.shape
     names = ["sample", "fitted", *(f"{kind}_{lag}" for kind in ("lag", "sd") for lag in range(lags))]
     columns = np.column_stack([np.arange(steps), fit.fitted, fit.states, fit.sd])
+    # Numbers only, and often millions of them: they stream out, where the table writer would hold them all as text.
     np.savetxt(path, columns, fmt="%.8g", delimiter=",", header=",".join(names), comments="")
