@@ -56,6 +56,7 @@ def test_files_as_people_save_them_read_like_the_clean_one(table, content, names
         ("y,y\n1,2\n", "both named"),
         ("a,b\n1,2\n", "no column `y`. Its columns are: a, b"),
         ("\n\n", "is empty"),
+        ("a,y\né,1\nü,2\n".encode() + b"\xe9,3\n", "row 4: this is not valid utf-8"),
         (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
     ],
 )

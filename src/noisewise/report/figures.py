@@ -46,7 +46,7 @@ def panels(analysis: Analysis) -> dict[str, Panel]:
     """Those that the data allow."""
     found = {"progress": Panel("Progress", _progress, 3.4)}
     if analysis.effects:
-        found["effects"] = Panel("Each input's effect", _effects, 2.8 * math.ceil(len(analysis.effects) / _COLUMNS))
+        found["effects"] = Panel("Each input's effect", _effects, 2.6 * _grid(len(analysis.effects))[0])
     if analysis.residuals is not None:
         found["noise"] = Panel("Noise", _noise, 2.7)
     return found
@@ -79,7 +79,16 @@ def _progress(figure: FigureBase, analysis: Analysis) -> None:
         _dots(axes, analysis.ids[beyond], shown[beyond], color=GREY, marker=marker, label="off the scale")
     if failed := [trial.id for trial in result.trials if trial.value is None]:
         edge = axes.get_xaxis_transform()
-        _dots(axes, np.array(failed), np.full(len(failed), 0.02), color=RED, marker="x", transform=edge, label="failed")
+        _dots(
+            axes,
+            np.array(failed),
+            np.zeros(len(failed)),
+            color=RED,
+            marker="x",
+            transform=edge,
+            clip_on=False,
+            label="failed",
+        )
     axes.axhline(result.fun, color=ORANGE, linewidth=1, label="the answer's mean")
     if np.isfinite(result.ci).all():
         axes.axhspan(*result.ci, color=ORANGE, alpha=0.15, linewidth=0)
@@ -90,7 +99,7 @@ def _progress(figure: FigureBase, analysis: Analysis) -> None:
 
 def _effects(figure: FigureBase, analysis: Analysis) -> None:
     effects = analysis.effects
-    grid = figure.subplots(math.ceil(len(effects) / _COLUMNS), min(len(effects), _COLUMNS), sharey=True, squeeze=False)
+    grid = figure.subplots(*_grid(len(effects)), sharey=True, squeeze=False)
     for axes, effect in zip(grid.flat, effects, strict=False):
         (_options if isinstance(effect.item, Choice) else _curve)(axes, effect)
         axes.set_xlabel(_label(effect.name))
@@ -98,6 +107,11 @@ def _effects(figure: FigureBase, analysis: Analysis) -> None:
         axes.set_visible(False)
     for axes in grid[:, 0]:
         axes.set_ylabel(_label(analysis.target))
+
+
+def _grid(count: int) -> tuple[int, int]:
+    rows = math.ceil(count / _COLUMNS)
+    return rows, math.ceil(count / rows)
 
 
 def _curve(axes: Axes, effect: Effect) -> None:

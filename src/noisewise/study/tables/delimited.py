@@ -27,8 +27,10 @@ def decode(data: bytes, source: str, encoding: str | None, words: Sequence[str])
         text = data.decode(encoding or _encoding_of(data, words))
     except LookupError:
         raise UsageError(f"There is no encoding {encoding!r}. Use a name such as utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        raise UsageError(f"{source} cannot be decoded ({error}). Save it as CSV UTF-8, or give --encoding.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        problem = f"this is not valid {error.encoding}. Save it as CSV UTF-8, or give --encoding."
+        raise UsageError(f"{source}, row {line}: {problem}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise UsageError(f"{source} is neither text nor an xlsx workbook. Save it as CSV or xlsx.")
@@ -42,7 +44,10 @@ def _encoding_of(data: bytes, words: Sequence[str]) -> str:
     head = data[:4096].rstrip(b"\0")
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if _decodes(data, "utf-8"):
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    # UTF-8 with a stray byte is refused, because a code page would garble all its other accents.
+    if 2 * broken <= len(text) - len(text.encode("ascii", "ignore")) - broken or _decodes(data, "utf-8"):
         return "utf-8"
     sample = data[:_SAMPLE_CHARACTERS]
     telling = [folded(word) for word in words if not word.isascii()]
