@@ -54,6 +54,7 @@ def seconds_per_sample(n):
 
 def main():
     if os.environ.get("NUMBA_DISABLE_JIT"):
+        toward_the_median.py_func = toward_the_median  # so that it takes the loop that is otherwise compiled
         print(json.dumps(seconds_per_sample(20_000)))
         return
     python = subprocess.check_output([sys.executable, __file__], env={**os.environ, "NUMBA_DISABLE_JIT": "1"})

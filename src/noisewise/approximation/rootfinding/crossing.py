@@ -8,12 +8,13 @@ import numpy as np
 from scipy import special
 
 from noisewise.approximation.arrays import Box
-from noisewise.approximation.rootfinding.base import Asking, mean_and_error
+from noisewise.approximation.rootfinding.base import Asking, mean_and_error, sample
 from noisewise.approximation.rootfinding.local_fit import LocalFit
-from noisewise.approximation.rootfinding.slope import Probes, probe
+from noisewise.approximation.rootfinding.slope import Probes
 from noisewise.space import Array
 
 CHANCE = 5e-4  # that one look takes noise for a sign
+RETREATS = 6  # in one look, from points at which g fails
 
 
 class Crossing:
@@ -22,32 +23,42 @@ class Crossing:
     def __init__(self, dim: int, box: Box) -> None:
         self._box = box
         self._seen = np.zeros((dim, 2), bool)  # by axis: below the root, above it
-        self._widest = np.full(dim, np.inf)  # g may fail beyond it
-        self._stretches = itertools.cycle([4.0, 2.0, 16.0, 0.5])
+        self._farthest = np.full((dim, 2), np.inf)  # g may fail beyond it
+        self._stretches = itertools.cycle([4.0, 2.0, 16.0, 1.0])
 
     def shown(self, fit: LocalFit) -> bool:
         return not self._lacking(fit).any()
 
-    def look(self, fit: LocalFit, x: Array, widths: Array, pairs: int) -> Asking[None]:
-        """Reads the slope's probes, and makes others, mostly wider, where those leave a doubt."""
+    def look(self, fit: LocalFit, x: Array, widths: Array, calls: int) -> Asking[None]:
+        """Reads the slope's probes, and makes calls further out where those leave a doubt."""
         stretch = next(self._stretches)
-        for axis in np.flatnonzero(self._lacking(fit)).tolist():
-            probes = fit.slope.axes[axis]
-            self._read(axis, probes, probes)
-            if self._lacking(fit)[axis]:
-                width = min(stretch * max(widths[axis], 2 * fit.noise[axis] / np.sqrt(pairs)), self._widest[axis])
-                if wider := (yield from probe(x, axis, width, pairs, self._box)):
-                    self._read(axis, wider, probes)
-                if wider is None or (x[axis] in wider.ends[0] and self._box.low[axis] < x[axis] < self._box.high[axis]):
-                    self._widest[axis] = width / 2
+        for axis, side in np.argwhere(self._lacking(fit)).tolist():
+            probes, outward = fit.slope.axes[axis], 2 * side - 1
+            weights = outward * _clearest_component(probes)
+            self._seen[axis, side] = _clearly_positive(probes.values[:, side] @ weights)
+            distance = stretch * max(widths[axis], 2 * fit.noise[axis] / np.sqrt(calls))
+            for _ in range(0 if self._seen[axis, side] else RETREATS):
+                distance = min(distance, self._farthest[axis, side])
+                point = self._box.clip(x + outward * distance * (np.arange(len(x)) == axis))
+                if len((yield from sample(point, 2))):
+                    self._seen[axis, side] = _clearly_positive((yield from sample(point, calls)) @ weights)
+                    break
+                self._farthest[axis, side] = 0.7 * distance
 
     def _lacking(self, fit: LocalFit) -> Array:
         on_bound = np.abs(np.stack(self._box) - fit.root) <= 4 * fit.error  # there is no other side to look at
-        return np.asarray(~(self._seen | on_bound.T).all(axis=1))
+        return np.asarray(~(self._seen | on_bound.T))
 
-    def _read(self, axis: int, probes: Probes, local: Probes) -> None:
-        """Goes by the component of g that responds most clearly along the axis."""
-        slopes, errors = mean_and_error(local.slopes())
-        component = int(np.nan_to_num(np.abs(slopes) / (errors + 1e-9 * np.abs(slopes))).argmax())
-        rises, errors = mean_and_error(probes.values[:, :, component] * np.sign(slopes[component]) * [-1, 1])
-        self._seen[axis] |= rises > special.stdtrit(len(probes.ends) - 1, 1 - CHANCE) * errors
+
+def _clearest_component(probes: Probes) -> Array:
+    """Weights that pick the component of g which responds most clearly along the axis, and make it rise."""
+    slopes, errors = mean_and_error(probes.slopes())
+    clarity = np.nan_to_num(np.abs(slopes) / (errors + 1e-9 * np.abs(slopes)))
+    return np.asarray(np.sign(slopes) * (np.arange(len(slopes)) == clarity.argmax()))
+
+
+def _clearly_positive(values: Array) -> bool:
+    if len(values) < 2:
+        return False
+    mean, error = mean_and_error(values)
+    return bool(mean > special.stdtrit(len(values) - 1, 1 - CHANCE) * error)

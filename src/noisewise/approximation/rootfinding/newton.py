@@ -118,7 +118,7 @@ class Newton:
             if (fit.residual > ASTRAY).any() and (fit.calls >= 150 or (np.abs(fit.root - self._x) > reach).any()):
                 return
             if len(visits) > 1:
-                yield from self._crossing.look(fit, self._x, self._widths, max(8, spent // (50 * dim)))
+                yield from self._crossing.look(fit, self._x, self._widths, max(8, spent // (25 * dim)))
             move = self._box.clip(fit.root) - self._x
             self._x = self._box.clip(self._x + caution * move / max(1.0, float(np.max(np.abs(move) / reach))))
             self._widths = self._next_widths(fit, bend)
