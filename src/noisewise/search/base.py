@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.search.region import Region
 from noisewise.space import Array, Space
 
 
@@ -24,6 +25,9 @@ class Task:
     start: Array | None = None  # x0, in the cube
     paired: bool = False  # the objective takes common random numbers
     gradients: bool = False
+    region: Region | None = None  # known constraints, which no proposal may break; only `auto` gets them
+    limits: int = 0  # noisy outcomes that must keep a limit; only `auto` gets them
+    confirmations: int = 1  # fresh runs by which the limits will be judged
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,6 +48,7 @@ class Observation:
     seed: int  # equal for observations that shared their random numbers
     tag: Any = None
     gradient: Array | None = None  # with respect to the cube
+    excess: Array | None = None  # by how much each limited outcome broke its limit; negative if it kept it
 
     @property
     def failed(self) -> bool:

@@ -29,13 +29,16 @@ class Auto(Method):
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:
         space, budget = task.space, task.budget or OPEN_ENDED_BUDGET
+        constrained = task.region is not None or task.limits > 0
         if space.dim > MAX_MODELLED_INPUTS:
-            if space.categorical.any():
+            if space.categorical.any() or constrained:
                 raise UsageError(
-                    f"With choices, `auto` takes up to {MAX_MODELLED_INPUTS} inputs, and there are {space.dim}. "
-                    'Hold some fixed, or use method="random".'
+                    f"With choices, constraints or limits, `auto` takes up to {MAX_MODELLED_INPUTS} inputs, "
+                    f"and there are {space.dim}. Hold some of them fixed."
                 )
             return (SPDiGARSM() if task.gradients else SPSA()).start(task, rng)
+        if constrained:
+            return Survey(task, rng)
         if _worth_probing(task, budget):
             return Probe(task, rng, budget, lambda left: _staged(task, rng, left))
         return _staged(task, rng, budget)

@@ -9,9 +9,8 @@ from scipy import special
 from scipy.spatial.distance import pdist
 
 from noisewise.search.auto.knowledge import SAFE
-from noisewise.search.history import History
+from noisewise.search.auto.terrain import Terrain
 from noisewise.search.surrogate.gp import GaussianProcess
-from noisewise.search.surrogate.hazard import chance_of_success
 from noisewise.space import Array, Space
 
 
@@ -25,12 +24,12 @@ def opening_design(space: Space, size: int, start: Array | None, rng: np.random.
 
 
 class Candidates:
-    def __init__(self, model: GaussianProcess, history: History, rng: np.random.Generator) -> None:
-        self._model, self._space, self._history, self._rng = model, model.space, history, rng
+    def __init__(self, model: GaussianProcess, terrain: Terrain, rng: np.random.Generator) -> None:
+        self._model, self._space, self._terrain, self._rng = model, model.space, terrain, rng
 
     def lowest(self, guess: Array, rounds: int) -> Array:
         """The safe point with the lowest modelled mean, by ever closer random steps from the best known."""
-        points = np.vstack([self._space.snap(guess), self._model.sites.points])
+        points = np.vstack([self._terrain.allowed(guess[None]), self._model.sites.points])
         leaders = self._ranked(points)[:3]
         for done in range(rounds):
             steps = self._around(leaders, 60 + 10 * self._space.dim, 0.02 * 0.3**done, 0.5 * 0.6**done)
@@ -41,6 +40,11 @@ class Candidates:
         """The best point, its neighbours, its rivals elsewhere, and points on the slopes that locate it."""
         close, slopes = self._around(best[None], 45, 0.008, 0.3), self._around(best[None], 45, 0.2, 2.0)
         return np.vstack([best, close, self._rivals(best, 50), slopes])
+
+    def by_promise(self, points: Array, best: Array) -> Array:
+        """The distinct points, the most promising last. Under limits, those lie where a limit is in doubt."""
+        points = np.unique(points, axis=0)
+        return np.asarray(points[np.argsort(self._promise(points, best))])
 
     def basin(self, best: Array) -> Array:
         """The covariance of the numbers in the region around `best` that is nearly as good."""
@@ -59,19 +63,28 @@ class Candidates:
 
     def _ranked(self, points: Array) -> Array:
         return np.asarray(
-            points[np.lexsort([self._model.mean(points), chance_of_success(self._history, points) < SAFE])]
+            points[np.lexsort([self._model.mean(points), np.maximum(SAFE - self._terrain.chance(points), 0)])]
         )
 
     def _rivals(self, best: Array, count: int) -> Array:
         """Drawn in proportion to their expected improvement, so that every promising basin has some."""
         sites = self._model.sites.points
         good = self._ranked(sites)[: max(3, len(sites) // 4)]
-        points = np.vstack([self._space.snap(self._rng.random((200, len(best)))), self._around(good, 200, 0.1, 1.5)])
+        points = np.vstack(
+            [self._terrain.allowed(self._rng.random((200, len(best))), self._rng), self._around(good, 200, 0.1, 1.5)]
+        )
+        return np.asarray(
+            points[np.argsort(self._rng.exponential(size=len(points)) / self._promise(points, best))[:count]]
+        )
+
+    def _promise(self, points: Array, best: Array) -> Array:
+        """The expected improvement on `best`, discounted by the risk. While `best` is unsafe, safety is the gain."""
         mean, variance = self._model.marginal(points)
         lead = (self._model.mean(best[None]) - mean) / np.sqrt(variance)
-        promise = np.sqrt(variance) * (lead * special.ndtr(lead) + np.exp(-0.5 * lead**2) / math.sqrt(2 * math.pi))
-        promise = np.maximum(promise * chance_of_success(self._history, points) ** 2, 1e-300)
-        return np.asarray(points[np.argsort(self._rng.exponential(size=len(points)) / promise)[:count]])
+        gain = np.sqrt(variance) * (lead * special.ndtr(lead) + np.exp(-0.5 * lead**2) / math.sqrt(2 * math.pi))
+        if self._terrain.chance(best[None])[0] < SAFE / 2:
+            gain = np.ones(len(points))
+        return np.asarray(np.maximum(gain * self._terrain.chance(points) ** 2, 1e-300))
 
     def _around(self, centres: Array, count: int, closest: float, farthest: float) -> Array:
         """Random steps from the centres, of `closest` to `farthest` length scales, in all of the inputs or a few."""
@@ -84,4 +97,4 @@ class Candidates:
         jumped = space.discrete & (rng.random(shape) < 0.3 / max(space.discrete.sum(), 1))
         neighbours = origins + rng.choice([-1, 1], shape) * space.gaps(origins)
         jumps = np.where(space.categorical, rng.random(shape), neighbours)
-        return space.snap(np.where(jumped, jumps, origins + steps * moved))
+        return self._terrain.allowed(np.where(jumped, jumps, origins + steps * moved))

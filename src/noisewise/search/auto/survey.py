@@ -9,10 +9,10 @@ import numpy as np
 
 from noisewise.search.auto.candidates import Candidates, opening_design
 from noisewise.search.auto.knowledge import Pool
+from noisewise.search.auto.terrain import Terrain
 from noisewise.search.base import Observation, Proposal, Search, Task
 from noisewise.search.history import History
 from noisewise.search.surrogate.gp import GaussianProcess, fit
-from noisewise.search.surrogate.hazard import chance_of_success
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 from noisewise.space import Array
 
@@ -32,15 +32,17 @@ class Survey(Search):
         self._repeats = math.ceil(budget / MAX_SITES)
         self._planned, self._issued = budget // self._repeats, 0  # points, not counting repeats
         self._history = History(space.dim)
+        self._terrain, self._limited = Terrain(task, self._history), task.limits > 0
+        self._promising: list[Array] = []
         self._queue: deque[Proposal] = deque()
         self._pending: dict[int, Array] = {}
         self._model: GaussianProcess | None = None
         self._modelled = 0  # observations that the model has seen
         self._pool: Pool | None = None
-        self._best = np.full(space.dim, 0.5) if task.start is None else task.start
+        self._best = self._terrain.allowed(np.full((1, space.dim), 0.5))[0] if task.start is None else task.start
         every_option = min(int(space.levels[space.categorical].max(initial=2)), self._planned)
         size = max(min(2 * space.dim + 2, self._planned // 2), round(0.2 * self._planned), every_option)
-        self._opening: deque[Array] = deque(opening_design(space, size, task.start, rng))
+        self._opening: deque[Array] = deque(self._terrain.allowed(opening_design(space, size, task.start, rng), rng))
 
     def ask(self) -> Proposal:
         if not self._queue:
@@ -53,6 +55,7 @@ class Survey(Search):
 
     def tell(self, observation: Observation) -> None:
         self._history.add(observation)
+        self._terrain.note(observation)
         self._pending.pop(observation.tag, None)
         if observation.tag is None and self._opening and len(self._history) % self._repeats == 0:
             self._opening.pop()  # a measurement from elsewhere serves as well
@@ -60,13 +63,13 @@ class Survey(Search):
     def recommend(self) -> Array:
         if np.isnan(self._history.values).all():
             return self._best
-        return Candidates(self._fit(), self._history, np.random.default_rng(0)).lowest(self._best, rounds=6)
+        return Candidates(*self._fit(), np.random.default_rng(0)).lowest(self._best, rounds=6)
 
     def basin(self, best: Array) -> Array | None:
         """The covariance of the numbers in the good region around `best`, or None if there is no model yet."""
         if self._model is None:
             return None
-        return Candidates(self._model, self._history, self._rng).basin(best)
+        return Candidates(self._model, self._terrain, self._rng).basin(best)
 
     @property
     def lost(self) -> bool:
@@ -86,22 +89,28 @@ class Survey(Search):
         stale = len(values) - self._modelled >= max(1, len(values) / (25 if len(values) <= 60 else 12))
         if self._pool is None or self._pool.exhausted or stale:
             worked = values[~np.isnan(values)]
-            if len(worked) < 3 or np.ptp(worked) == 0:
-                return self._space.snap(self._rng.random(self._space.dim))
-            self._model, self._modelled = self._fit(), len(values)
+            if len(worked) < 3 or (np.ptp(worked) == 0 and not self._limited):
+                return np.asarray(self._terrain.allowed(self._rng.random((1, self._space.dim)), self._rng)[0])
+            (self._model, self._terrain), self._modelled = self._fit(), len(values)
             self._pool = self._new_pool(self._model)
+        # The knowledge gradient values what is learnt about the objective alone, so the limits get their own turns.
+        if self._promising and self._issued % 3:
+            return self._promising.pop()
         return self._pool.take()
 
-    def _fit(self) -> GaussianProcess:
+    def _fit(self) -> tuple[GaussianProcess, Terrain]:
         history = self._history
         pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
-        return fit(self._space, sites_of(history.points, history.values, history.seeds, self._best, pool), self._model)
+        sites = sites_of(history.points, history.values, history.seeds, self._best, pool)
+        return fit(self._space, sites, self._model), self._terrain.refitted(self._best, pool)
 
     def _new_pool(self, model: GaussianProcess) -> Pool:
-        candidates = Candidates(model, self._history, self._rng)
+        candidates = Candidates(model, self._terrain, self._rng)
         self._best = candidates.lowest(self._best, rounds=2)
         pending = list(self._pending.values())[-MAX_PENDING:]
         points = np.vstack([candidates.to_measure(self._best), *pending])
+        if self._limited:
+            self._promising = list(candidates.by_promise(points, self._best))
         # In strong noise one run never looks worth it, so look a second run ahead.
         runs = self._repeats * (2 if self._issued < self._planned - 1 else 1)
-        return Pool(model, points, chance_of_success(self._history, points), len(pending), runs)
+        return Pool(model, points, self._terrain.chance(points), len(pending), runs)

@@ -36,12 +36,14 @@ class Sites:
     blocks: Array
 
 
-def fit(space: Space, sites: Sites, earlier: GaussianProcess | None = None) -> GaussianProcess:
+def fit(
+    space: Space, sites: Sites, earlier: GaussianProcess | None = None, linear_up_to: float = -np.inf
+) -> GaussianProcess:
     """A model of the sites. One that was fitted `earlier`, to the first of them, saves most of the work."""
-    robust = GaussianProcess(space, sites, earlier and (earlier.robust or earlier))
+    robust = GaussianProcess(space, sites, earlier and (earlier.robust or earlier), linear_up_to)
     if not robust.outliers.one_sided:
         return robust
-    return GaussianProcess(space, sites, earlier if earlier and earlier.robust else None, robust)
+    return GaussianProcess(space, sites, earlier if earlier and earlier.robust else None, linear_up_to, robust)
 
 
 class GaussianProcess:
@@ -51,7 +53,12 @@ class GaussianProcess:
     """
 
     def __init__(
-        self, space: Space, sites: Sites, earlier: GaussianProcess | None, robust: GaussianProcess | None = None
+        self,
+        space: Space,
+        sites: Sites,
+        earlier: GaussianProcess | None,
+        linear_up_to: float,
+        robust: GaussianProcess | None = None,
     ) -> None:
         self.space, self.sites, self.robust = space, sites, robust
         n = len(sites.values)
@@ -64,8 +71,8 @@ class GaussianProcess:
         self.outliers = Outliers(np.zeros(n, bool), np.ones(n), one_sided=False)
         self._expected: Array = sites.values  # for each site, by the others
         self._lowest, self._excess = 0.0, np.zeros(n)  # of the fitted means
-        self._scale: Scale = self._choose_scale(-np.inf)
-        resumed = earlier is not None and self._resume(earlier)
+        self._scale: Scale = self._choose_scale(linear_up_to)
+        resumed = earlier is not None and self._resume(earlier, linear_up_to)
         self._factor(self._theta)
         for _ in range(2 if resumed else 10):
             self._reweigh()
@@ -93,6 +100,9 @@ class GaussianProcess:
         noise = variances[NOISE] + variances[GROWTH] * np.maximum(means - self._lowest, 0) ** 2 + self._jitter
         return np.asarray(noise if self._shared is None else noise + 0.5 * variances[SHARED_SHAPE])
 
+    def to_model(self, values: Array) -> Array:
+        return self._scale.to_model(values, np.exp(self._theta[BEND]))
+
     def to_value(self, modelled: Array) -> Array:
         return self._scale.to_value(modelled, np.exp(self._theta[BEND]))
 
@@ -105,28 +115,29 @@ class GaussianProcess:
         """The noise that a value gets for each unit by which it exceeds the lowest."""
         return float(np.exp(self._theta[GROWTH]))
 
-    def _resume(self, earlier: GaussianProcess) -> bool:
+    def _resume(self, earlier: GaussianProcess, linear_up_to: float) -> bool:
         known = len(earlier.sites.values)
         if not np.array_equal(earlier.sites.points, self.sites.points[:known]):
             return False
         self._expected = np.append(earlier._expected, earlier.to_value(earlier.mean(self.sites.points[known:])))
         self.outliers.inflation[:known] = earlier.outliers.inflation
         noise_sd = earlier._scale.unit * np.exp(earlier._theta[NOISE])
-        self._scale = self._choose_scale(float(earlier.to_value(np.array(earlier._lowest)) + 4 * noise_sd))
+        noise_reach = float(earlier.to_value(np.array(earlier._lowest)) + 4 * noise_sd)
+        self._scale = self._choose_scale(max(noise_reach, linear_up_to))
         theta = earlier._theta.copy()
         theta[kernel.IN_UNITS] += np.log(earlier._scale.unit / self._scale.unit)
         self._theta = np.clip(theta, self._prior_mean - 14, self._prior_mean + 8)
-        self._note_fitted(self._scale.to_model(self._expected, np.exp(self._theta[BEND])))
+        self._note_fitted(self.to_model(self._expected))
         return True
 
-    def _choose_scale(self, noise_reach: float) -> Scale:
+    def _choose_scale(self, linear_up_to: float) -> Scale:
         """Whatever can happen at a good setting stays below the knee, so that it counts in full towards the mean."""
         values = self.sites.values
         if self._few_valued:
             return Scale.of(values, float(values.max()))
         ranked = np.argsort((self.robust or self)._expected, kind="stable")
         good = np.sort(values[ranked[: max(len(values) // 3, 2)]])
-        knee = max(noise_reach, float(good[-min(2, len(good))]))
+        knee = max(linear_up_to, float(good[-min(2, len(good))]))
         if self.robust is None:
             return Scale.of(values, knee)
         fair = ranked[: 3 * len(values) // 4]
