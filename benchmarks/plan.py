@@ -204,7 +204,7 @@ def speed(only, runs):
 
 
 def scale(only, runs):
-    """The cost of a rollout as one tree grows."""
+    """The cost of a rollout as one tree grows, to `runs` rollouts."""
     if only == "connect":
         planner, state, horizon = Planner(connect_four_model(), seed=0), connect_four_model().state(), None
     else:
@@ -212,7 +212,7 @@ def scale(only, runs):
     # One call, timed from inside, so that the tree is never pruned.
     search, done = planner._search, 0
     search.start(state, horizon)
-    for total in (10_000, 100_000, 500_000, 1_000_000):
+    for total in ((runs or 1_000_000) // part for part in (100, 10, 2, 1)):
         start = time.process_time()
         for _ in range(total - done):
             search.rollout()

@@ -38,7 +38,8 @@ def mean(tree: Tree, path: list[Step], playout: float, discount: float) -> None:
         tree.link(node, move, child, reward)
         tree.record(node, move, total)
         node.count_return(total)
-        node.q[move] = node.means[move]
+        if not node.exact_moves[move]:
+            node.q[move] = node.means[move]
         if child and child.exact:
             _settle(node, move, reward + discount * child.value)
 
@@ -64,7 +65,8 @@ def bellman(tree: Tree, path: list[Step], playout: float, discount: float) -> No
             everyone = len(links) <= _FEW_OUTCOMES or count % len(links) == 0
             change += _refresh(links if everyone else {child: link}, discount)
             link.count += 1
-        node.q[move] += node.sign * change / count
+        if not node.exact_moves[move]:
+            node.q[move] += node.sign * change / count
         if child and child.exact:
             _settle(node, move, reward + discount * child.value)
         value = node.value = node.sign * _soft_maximum(node, tree)
