@@ -33,11 +33,15 @@ def throughput(budget, seconds):
         time.sleep(seconds * rng.uniform(0.5, 1.5))
         return mean(x) + noise * rng.normal()
 
-    began = time.perf_counter()
-    result = nw.minimize(f, space, budget, seed=0, workers=8)
+    began, finished = time.perf_counter(), {}
+    result = nw.minimize(
+        f, space, budget, seed=0, workers=8, callback=lambda trial: finished.update({trial.seed: time.perf_counter()})
+    )
     wall = time.perf_counter() - began
+    start = min(end - seconds * np.random.default_rng(seed).uniform(0.5, 1.5) for seed, end in finished.items()) - began
     slept = sum(seconds * np.random.default_rng(trial.seed).uniform(0.5, 1.5) for trial in result.trials)
     print(f"{budget} trials of about {seconds} s: {slept:.0f} s of sleep in {wall:.1f} s, {slept / wall:.2f} times")
+    print(f"without the {start:.1f} s that the workers took to start: {slept / (wall - start):.2f} times")
 
 
 def regret(problem, budget, workers, seed):

@@ -62,6 +62,30 @@ def test_eight_processes_on_one_file_lose_and_repeat_nothing(path):
     assert sorted(acknowledged(path)) == [trial.value for trial in nw.Study(path).trials] == list(range(200))
 
 
+def test_a_forked_child_keeps_its_results_when_the_parent_closes_the_study(path):
+    study = nw.Study(path)
+    opened, closed = (multiprocessing.get_context("fork").Event() for _ in range(2))
+
+    def steps(count):
+        for _ in range(count):
+            study.tell(study.ask(), 1)
+
+    def child():
+        steps(1)
+        opened.set()
+        closed.wait(30)
+        steps(5)
+
+    steps(40)
+    worker = start(child)
+    opened.wait(30)
+    steps(1)
+    study.close()
+    closed.set()
+    worker.join()
+    assert [trial.value for trial in nw.Study(path).trials] == [1] * 47
+
+
 def test_the_trial_of_a_killed_worker_is_issued_again_but_a_held_one_is_not(path):
     def ask_and_die():
         study = nw.Study(path)

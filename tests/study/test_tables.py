@@ -92,6 +92,12 @@ def test_a_workbook_is_read_from_the_sheet_with_the_columns(tmp_path):
 def test_a_file_past_a_limit_is_refused(table, tmp_path):
     with pytest.raises(UsageError, match="limit of 5 rows"):
         table("a,y\n" + "1,2\n" * 6, max_rows=5)
+    book = openpyxl.Workbook()
+    for row in range(200):
+        book.active.append([row])
+    book.save(tmp_path / "long.xlsx")
+    with pytest.raises(UsageError, match="a sheet past the limit of 5 rows"):
+        read_table(tmp_path / "long.xlsx", max_rows=5)
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(reading.MAX_BYTES + 1)
     with pytest.raises(UsageError, match="larger than 100 MB"):

@@ -73,7 +73,8 @@ class Optimization(Ledger):
         self._searched = History(space.dim)
         self._pending: dict[int, _Pending] = {}  # by trial
         self._verdict: Verdict | None = None
-        self._verdict_asked = self._verdict_told = self._too_late = 0
+        self._verdict_asked = self._verdict_told = 0
+        self._too_late = False
 
     def adopt(self, x: Any, seed: int, purpose: Purpose, *, for_verdict: bool) -> Trial:
         """Take over a pending trial that another search issued. The first one `for_verdict` fixes the answer."""
@@ -133,7 +134,7 @@ class Optimization(Ledger):
             self._verdict.tell(observation, trial.purpose)
             self._verdict_told += 1
         else:
-            self._too_late += 1
+            self._too_late = True
 
     def _new_verdict(self, pick: Array) -> Verdict:
         return Verdict(pick, self._searched, self._task.start, self._reserve, paired=self._task.paired)
@@ -194,7 +195,7 @@ class Optimization(Ledger):
         if self._x0 is not None and confirmed and gain is None:
             notes.append("Too few runs of x0 gave a value to compare it with the answer.")
         if self._too_late:
-            notes.append(f"{self._too_late:,} added after the answer was fixed had no say; raise the budget to go on.")
+            notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
         notes.append(self.failure_note())
         return Result(
             x=self._setting(point),

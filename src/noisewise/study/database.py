@@ -4,7 +4,9 @@ import contextlib
 import json
 import os
 import sqlite3
+import threading
 import time
+import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -28,7 +30,9 @@ _NO_ROOM_FOR_INDEX = (sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE
 _LOCAL_FILE_SYSTEMS = {"btrfs", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
 
 _to_json = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
-_inherited: list[sqlite3.Connection] = []  # from before a fork: closing one here would release this process's locks
+_databases: "weakref.WeakSet[Database]" = weakref.WeakSet()
+_held_for_fork: "list[Database]" = []
+_registry_lock = threading.Lock()
 
 
 class StorageError(NoisewiseError, OSError):
@@ -43,12 +47,14 @@ def is_database(path: Path) -> bool:
 
 
 class Database:
-    """One connection. A commit is on the disk when it returns. Callers keep their threads from overlapping."""
+    """One connection. A commit is on the disk when it returns. Callers hold `lock` while they use it."""
 
     def __init__(self, path: Path | None) -> None:
         self.path, self.name = path and path.absolute(), str(path or "The study")
         self._open: sqlite3.Connection | None = None
-        self._pid = os.getpid()
+        self.lock = threading.RLock()
+        with _registry_lock:
+            _databases.add(self)
         self._commits, self._burst_began = 0, time.monotonic()
         self._ours = False
         self._cramped = False  # no room for the index of a write-ahead log, so it is kept in memory, under a lock
@@ -89,7 +95,7 @@ class Database:
 
     @property
     def writing(self) -> bool:
-        return self._open is not None and self._pid == os.getpid() and self._open.in_transaction
+        return self._open is not None and self._open.in_transaction
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
@@ -114,11 +120,12 @@ class Database:
 
     def close(self) -> None:
         """The last to leave folds the log back in, so that a study at rest is one file. Any later use reconnects."""
-        if self._open is not None and self._pid == os.getpid() and self.path is not None:
-            if self._ours:
-                self._try("PRAGMA busy_timeout = 0")
-                self._try("PRAGMA journal_mode = DELETE")
-            self._disconnect()
+        with self.lock:
+            if self._open is not None and self.path is not None:
+                if self._ours:
+                    self._try("PRAGMA busy_timeout = 0")
+                    self._try("PRAGMA journal_mode = DELETE")
+                self._disconnect()
 
     def _disconnect(self) -> None:
         if self._open is not None:
@@ -127,9 +134,6 @@ class Database:
 
     @property
     def _connection(self) -> sqlite3.Connection:
-        if self._open is not None and self._pid != os.getpid() and self.path is not None:
-            _inherited.append(self._open)
-            self._open = None
         if self._open is None:
             # A short wait for a lock, tried again and again, leaves room for Ctrl-C.
             mode = "rw" if self._ours else "rwc"
@@ -142,7 +146,7 @@ class Database:
             except sqlite3.Error:
                 connection.close()
                 raise
-            self._open, self._pid = connection, os.getpid()
+            self._open = connection
         return self._open
 
     def _run(self, statement: str, *values: Any) -> list[Any]:
@@ -195,3 +199,23 @@ class Database:
         kinds = {Path(fields[1].replace("\\040", " ")): fields[2] for fields in mounts}
         nearest = next((folder for folder in self.path.resolve().parents if folder in kinds), None)
         return nearest is not None and kinds[nearest] in _LOCAL_FILE_SYSTEMS
+
+
+def _before_fork() -> None:
+    """A child that inherits a connection believes that it holds the parent's locks, and could corrupt the file."""
+    _registry_lock.acquire()
+    for database in list(_databases):
+        database.lock.acquire()
+        _held_for_fork.append(database)
+        if database.path is not None and not database.writing:
+            database._disconnect()
+
+
+def _after_fork() -> None:
+    while _held_for_fork:
+        _held_for_fork.pop().lock.release()
+    _registry_lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork)

@@ -34,7 +34,7 @@ class Journal:
         options = {key: value for key, value in options.items() if value is not None}
         self._database = Database(None if path is None else Path(path).expanduser())
         self.path, self.name = self._database.path, self._database.name
-        self._lock = threading.RLock()
+        self._lock = self._database.lock
         self._heartbeat: tuple[str, threading.Event] | None = None
         self._announced: str | None = None
         self._asked: set[int] = set()
@@ -96,14 +96,13 @@ class Journal:
         with self._lock:
             with self.reading():
                 self._search(asking=True)  # the long part of catching up, while others can still write
-            with self.writing() as record:
+            with self.writing():
                 lease: dict[str, Any] = {} if hold or self.path is None else {"worker": self._announce()}
                 if timeout is not None:
                     lease["expires"] = time.time() + timeout
-                for number, entry in record.pending.items():
-                    if self._abandoned(entry):
-                        self._write("lease", number, lease)
-                        return self.trial(number)
+                if (number := self._first_abandoned()) is not None:
+                    self._write("lease", number, lease)
+                    return self.trial(number)
                 if self._search(asking=True).diverged:
                     self._write("restart", None, {})
                 replay = self._search(asking=True)
@@ -120,14 +119,14 @@ class Journal:
             seq, holders = record.seq, {entry.worker for entry in record.pending.values()}
             if not holders:
                 return not record.all_issued
-            if any(map(self._abandoned, record.pending.values())):
+            if self._first_abandoned() is not None:
                 return True
             if holders & {None, presence.this_worker()}:
                 return False
         while True:
             time.sleep(_POLL_SECONDS)
             with self.reading() as record:
-                if record.seq != seq or any(map(self._abandoned, record.pending.values())):
+                if record.seq != seq or self._first_abandoned() is not None:
                     return True
 
     def release(self) -> None:
@@ -237,16 +236,20 @@ class Journal:
         if self._announced != worker:
             self._database.note_alive(worker)
             self._announced = worker
-        if self.path is not None and (self._heartbeat is None or self._heartbeat[0] != worker):
+        if self._heartbeat is None or self._heartbeat[0] != worker:
             self._heartbeat = worker, threading.Event()
-            presence.start_heartbeat(self.path, self._heartbeat[1])
+            presence.start_heartbeat(self._database, self._heartbeat[1])
             weakref.finalize(self, self._heartbeat[1].set)
         return worker
 
-    def _abandoned(self, entry: Entry) -> bool:
-        if entry.expires is not None and entry.expires <= time.time():
-            return True
-        return entry.worker is not None and not presence.is_alive(entry.worker, self._database)
+    def _first_abandoned(self) -> int | None:
+        pending, now = self._record.pending, time.time()
+        workers = {entry.worker for entry in pending.values() if entry.worker is not None}
+        dead = {worker for worker in workers if not presence.is_alive(worker, self._database)}
+        for number, entry in pending.items():
+            if entry.worker in dead or (entry.expires is not None and entry.expires <= now):
+                return number
+        return None
 
 
 class ConflictError(UsageError):

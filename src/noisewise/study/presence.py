@@ -41,12 +41,12 @@ def is_alive(worker: str, database: Database) -> bool:
     return time.time() - database.last_seen(worker) < SILENCE_SECONDS
 
 
-def start_heartbeat(path: Path, stop: threading.Event) -> None:
+def start_heartbeat(database: Database, stop: threading.Event) -> None:
     def beat() -> None:
         while not stop.wait(HEARTBEAT_SECONDS):
             # If the file is in trouble, the next tell will say so.
-            with contextlib.closing(Database(path)) as database, contextlib.suppress(NoisewiseError):
-                if path.exists():
+            with database.lock, contextlib.suppress(NoisewiseError):
+                if not stop.is_set():
                     database.note_alive(this_worker())
 
     threading.Thread(target=beat, name="noisewise heartbeat", daemon=True).start()

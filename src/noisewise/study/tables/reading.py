@@ -43,7 +43,7 @@ def read_table(
     source, data = str(path), _content(Path(path))
     separator = None
     if data.startswith(b"PK\x03\x04"):
-        raw = workbook.rows_of(data, source, names)
+        raw = workbook.rows_of(data, source, names, max_rows)
     else:
         text = delimited.decode(data, source, encoding, [*names, *words])
         separator = delimited.separator_of(text, names)

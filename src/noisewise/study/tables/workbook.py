@@ -14,7 +14,7 @@ MAX_UNPACKED_BYTES = 300_000_000
 _SAMPLE_ROWS = 100
 
 
-def rows_of(data: bytes, source: str, names: Sequence[str]) -> Iterator[list[Cell]]:
+def rows_of(data: bytes, source: str, names: Sequence[str], max_rows: int) -> Iterator[list[Cell]]:
     """Those of the one sheet that has most of `names`. Formulas give the values that were last saved."""
     import openpyxl
 
@@ -22,6 +22,9 @@ def rows_of(data: bytes, source: str, names: Sequence[str]) -> Iterator[list[Cel
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise UsageError(f"{source} unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB, the limit. Save as CSV.")
+            # Parsing is slow, so rows that end in a value are counted first.
+            if any(archive.read(name).count(b"</c></row>") > max_rows + _SAMPLE_ROWS for name in archive.namelist()):
+                raise UsageError(f"{source} has a sheet past the limit of {max_rows:,} rows. Use part of it.")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             yield from _rows(_sheet(book, source, names))
