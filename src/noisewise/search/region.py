@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from noisewise.errors import UsageError
 from noisewise.space import Array, Space
 
 MAX_TRIES = 20_000
-HALVINGS = 8
+HALVINGS = 6
 
 
 class Region:
@@ -37,8 +38,7 @@ class Region:
                 "For an equality, leave one input out and compute it from the others."
             )
         middle = space.snap(np.mean(found, axis=0))
-        self.inside: Array = middle if self.contains(middle) else found[0]
-        self._refuges = self.inside[None] if self.contains(middle) else np.array(found)
+        self._refuges = middle[None] if self.contains(middle) else np.array(found)
 
     def contains(self, point: Array) -> bool:
         return self._allows(self._space.decode(point))
@@ -46,21 +46,24 @@ class Region:
     def pulled_in(self, points: Array, rng: np.random.Generator | None = None) -> Array:
         """The points, with each one outside moved towards the inside: just to the edge, or with `rng`, anywhere."""
         points = self._space.snap(points)
-        for row, point in enumerate(points):
-            if not self.contains(point):
-                refuge = self._refuges[np.argmin(((self._refuges - point) ** 2).sum(axis=1))]
-                points[row] = self._edge(refuge, point)
-                if rng is not None:
-                    deeper = self._space.snap(refuge + rng.random() ** (1 / len(point)) * (points[row] - refuge))
-                    points[row] = deeper if self.contains(deeper) else points[row]
+        outside = ~self._contained(points)
+        if outside.any():
+            refuges = self._refuges[cdist(points[outside], self._refuges).argmin(axis=1)]
+            edges = self._edges(refuges, points[outside])
+            if rng is not None:
+                depth = rng.random((len(edges), 1)) ** (1 / self._space.dim)
+                deeper = self._space.snap(refuges + depth * (edges - refuges))
+                edges = np.where(self._contained(deeper)[:, None], deeper, edges)
+            points[outside] = edges
         return points
 
-    def _edge(self, inside: Array, outside: Array) -> Array:
-        last = inside
+    def _contained(self, points: Array) -> Array:
+        distinct, rows = np.unique(points, axis=0, return_inverse=True)
+        return np.asarray(np.array([self.contains(point) for point in distinct])[rows.ravel()])
+
+    def _edges(self, inside: Array, outside: Array) -> Array:
         for _ in range(HALVINGS):
             middle = (inside + outside) / 2
-            if self.contains(snapped := self._space.snap(middle)):
-                inside, last = middle, snapped
-            else:
-                outside = middle
-        return last
+            holds = self._contained(self._space.snap(middle))[:, None]
+            inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
+        return self._space.snap(inside)
