@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise.plan_move import Planner
+from noisewise import Planner
 
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 CUSTOMERS = (5, 5, 6, 6, 9, 14, 11)  # on average

@@ -19,6 +19,8 @@ def cma(f, dim, budget, seed, **options):
     search = CMA(np.full(dim, 0.5), 0.25, np.tile([0.0, 1.0], (dim, 1)), n_max_resampling=3, seed=seed, **options)
     for _ in range(budget // search.population_size):
         search.tell([(u, f(u)) for u in [search.ask() for _ in range(search.population_size)]])
+        if search.should_stop():  # past this point, its matrices break down
+            break
     return np.clip(search.mean, 0, 1)
 
 

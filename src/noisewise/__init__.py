@@ -10,13 +10,17 @@ if TYPE_CHECKING:
     from noisewise.errors import UsageError as UsageError
     from noisewise.optimize import maximize as maximize
     from noisewise.optimize import minimize as minimize
+    from noisewise.plan_move import Planner as Planner
+    from noisewise.plan_move import plan as plan
     from noisewise.result import Result as Result
     from noisewise.result import Status as Status
     from noisewise.result import Trial as Trial
+    from noisewise.roots import find_root as find_root
     from noisewise.selection.result import Selection as Selection
     from noisewise.space import Choice as Choice
     from noisewise.space import Integer as Integer
     from noisewise.space import Real as Real
+    from noisewise.study import Study as Study
 
 # Names load on first use, so that `noisewise --help` does not wait for NumPy and SciPy.
 _HOMES = {
@@ -24,17 +28,21 @@ _HOMES = {
     "EvaluationError": "errors",
     "Integer": "space",
     "NoisewiseError": "errors",
+    "Planner": "plan_move",
     "Real": "space",
     "Result": "result",
     "Selection": "selection.result",
     "Status": "result",
+    "Study": "study",
     "Trial": "result",
     "UsageError": "errors",
+    "find_root": "roots",
     "maximize": "optimize",
     "minimize": "optimize",
+    "plan": "plan_move",
     "select": "choose",
 }
-_SUBPACKAGES = ("search", "selection")
+_SUBPACKAGES = ("approximation", "integrations", "planning", "problems", "search", "selection", "statespace")
 
 __all__ = [*_HOMES, *_SUBPACKAGES]
 
