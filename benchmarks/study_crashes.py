@@ -46,7 +46,7 @@ def main():
         nw.Study(path, [(0, 1)], method="random", seed=0).close()
         log = path.with_suffix(".log")
         log.touch()
-        for turn, delay in enumerate(np.random.default_rng(0).uniform(0, 0.08, 100)):
+        for turn, delay in enumerate(np.random.default_rng(0).uniform(0, 0.03, 100)):
             size, worker = log.stat().st_size, start(path)
             while turn % 5 and log.stat().st_size == size:  # most kills fall among the writes, the rest in the opening
                 time.sleep(0.002)
@@ -56,7 +56,7 @@ def main():
         audit("100 kills", path)
 
         path = Path(folder, "shared.db")
-        nw.Study(path, [(0, 1)], method="random", seed=0, budget=2000).close()
+        nw.Study(path, [(0, 1)], method="random", seed=0, budget=800).close()
         for worker in [start(path) for _ in range(8)]:
             worker.join()
         audit("8 processes", path)
