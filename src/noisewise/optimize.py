@@ -1,14 +1,16 @@
 """`minimize` and `maximize`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from noisewise.errors import whole_number
+from noisewise.errors import UsageError, whole_number
 from noisewise.result import Result
+from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.loop import Callback, run
 from noisewise.running.objective import Objective
 from noisewise.running.optimization import Optimization
+from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
 from noisewise.space import Space, SpaceLike
@@ -23,6 +25,9 @@ def minimize(
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
+    constraints: Any = (),
+    target: str | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     workers: int | None = None,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -41,6 +46,10 @@ def minimize(
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.search`.
         jac: True if `f` returns `(value, gradient)`; or a function that returns the gradient.
+        constraints: Rules that no trial breaks: functions that return True for an allowed setting, or SciPy's
+            `LinearConstraint` and `NonlinearConstraint`.
+        target: For an `f` that returns a dict of named outcomes, the one to optimize.
+        limits: For other outcomes, the range `(low, high)` in which the mean must lie. None is an open end.
         workers: How many trials run at once, each in a process of its own. Their order then varies from run to run.
         executor: A `concurrent.futures` executor or a Dask client to run the trials on.
         store: A file that keeps every trial. The same call again resumes from it, and `Study` opens it.
@@ -66,6 +75,9 @@ def maximize(
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
+    constraints: Any = (),
+    target: str | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     workers: int | None = None,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
@@ -85,11 +97,23 @@ def _optimize(
     seed: int | None,
     method: str | Method,
     jac: bool | Callable[..., Any],
+    constraints: Any,
+    target: str | None,
+    limits: Any,
     maximize: bool,
     store: str | os.PathLike[str] | None,
     **loop_options: Any,
 ) -> Result:
-    objective = Objective(f, jac)
+    rules, ranges = Constraints(constraints or ()), Limits(limits or {})
+    if ranges and target is None:
+        raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
+    if jac and target is not None:
+        raise UsageError("An objective returns named outcomes or a gradient, not both. Leave out `jac` or `target`.")
+    if (rules or ranges) and not isinstance(resolve(method), Auto):
+        raise UsageError('Only method="auto" keeps to constraints and limits. Use that one.')
+    if (rules or ranges) and store is not None:
+        raise UsageError("A stored study cannot hold constraints or limits. Leave out the store.")
+    objective = Objective(f, jac, () if target is None else (target, *ranges.ranges))
     options: dict[str, Any] = {
         "budget": whole_number("budget", budget),
         "seed": seed,
@@ -102,5 +126,5 @@ def _optimize(
         from noisewise.study.stored_run import run_stored
 
         return run_stored(store, Space(space), objective, {"method": method, **options}, loop_options)
-    optimization = Optimization(Space(space), resolve(method), **options)
+    optimization = Optimization(Space(space), resolve(method), constraints=rules, limits=ranges, **options)
     return optimization.result(run(optimization, objective, **loop_options))

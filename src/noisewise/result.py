@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from noisewise.space import Array, Space
+from noisewise.stats.intervals import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +78,7 @@ class Result:
 
     `confirmed` says that `fun` and `ci` come from fresh runs which had no part in choosing `x`. A run that stops early
     has none, and gives a model's provisional estimate. `improvement` compares the answer with `x0`, if one was given.
+    Under limits, `metrics` has each limited outcome's mean and interval, and `feasible` says that all lie within them.
     """
 
     x: Any
@@ -88,6 +90,8 @@ class Result:
     message: str
     confirmed: bool
     improvement: Improvement | None
+    metrics: Mapping[str, Estimate] = field(default_factory=dict)
+    feasible: bool | None = None
     maximize: bool
     seed: int
     trials: Sequence[Trial] = field(default=())
@@ -109,13 +113,17 @@ class Result:
         keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "confirmed", "maximize", "seed")
         gain = self.improvement
         improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
-        return {key: to_plain(getattr(self, key)) for key in keys} | {"improvement": to_plain(improvement)}
+        extra: dict[str, Any] = {"improvement": improvement}
+        if self.feasible is not None:
+            extra |= {"feasible": self.feasible, "metrics": {name: e._asdict() for name, e in self.metrics.items()}}
+        return {key: to_plain(value) for key, value in ({key: getattr(self, key) for key in keys} | extra).items()}
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [
             ("setting", format_setting(self.x)),
             ("mean", format_estimate(self.fun, self.ci) + ("" if self.confirmed else ", provisional")),
         ]
+        rows += [(name, format_estimate(*estimate)) for name, estimate in self.metrics.items()]
         if self.improvement is not None:
             rows.append(("against x0", str(self.improvement)))
         return [*rows, ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]

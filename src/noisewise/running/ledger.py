@@ -58,6 +58,7 @@ class Ledger(ABC):
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
         trial.value, trial.error, trial.gradient = outcome.value, outcome.error, outcome.gradient
+        trial.metrics = outcome.metrics or trial.metrics
         self.nfev += 1
         if outcome.value is None:
             self.nfail += 1

@@ -6,7 +6,7 @@ import inspect
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,7 @@ class Outcome:
     gradient: Array | None = None
     error: str | None = None
     cause: BaseException | None = None
+    metrics: dict[str, float] | None = None
 
     @classmethod
     def of_exception(cls, error: BaseException) -> Outcome:
@@ -46,14 +47,30 @@ class Outcome:
         if math.isfinite(value):
             return cls(value, gradient)
         hint = " (for a value and a gradient, pass jac=True)" if isinstance(returned, tuple) else ""
+        if isinstance(returned, Mapping):
+            hint = " (for named outcomes, pass `target`)"
         shown = returned if isinstance(returned, float) else reprlib.repr(returned)
         return cls(error=f"The objective returned {shown}, not a finite number{hint}.")
+
+    @classmethod
+    def of_metrics(cls, returned: Any, names: Sequence[str]) -> Outcome:
+        """A failure unless `returned` has a finite number under each name. The first is the value."""
+        if not isinstance(returned, Mapping) or not all(name in returned for name in names):
+            return cls(error=f"The objective must return a dict with {list(names)}, not {reprlib.repr(returned)}.")
+        metrics = {name: _as_float(returned[name]) for name in names}
+        for name, value in metrics.items():
+            if not math.isfinite(value):
+                return cls(error=f"The objective returned {name}={reprlib.repr(returned[name])}, not a finite number.")
+        return cls(metrics[names[0]], metrics=metrics)
 
 
 class Objective:
     """The user's function, called as its signature asks. Only an interrupt or an exit escapes from a call."""
 
-    def __init__(self, function: Callable[..., Any], jac: bool | Callable[..., Any] | None = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], jac: bool | Callable[..., Any] | None = False, metrics: Sequence[str] = ()
+    ) -> None:
+        self._metrics = metrics  # the names to read from a dict, the target first
         if not callable(function):
             raise UsageError(f"The objective must be a function, not {reprlib.repr(function)}. Pass `f`, not `f(x)`.")
         if not (jac is None or isinstance(jac, bool) or callable(jac)):
@@ -66,6 +83,8 @@ class Objective:
     def __call__(self, x: Any, seed: int) -> Outcome:
         try:
             returned = self._function(own_copy(x), seed)
+            if self._metrics:
+                return Outcome.of_metrics(returned, self._metrics)
             if not self.gradients:
                 return Outcome.of_value(returned)
             if self._jac is not None:

@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from noisewise.errors import UsageError
 from noisewise.result import Improvement, Purpose, Result, Status, Trial
+from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.ledger import Ledger
 from noisewise.running.objective import Outcome, own_copy
 from noisewise.running.rounding import round_setting
 from noisewise.running.verdict import Reserve, Verdict
 from noisewise.search.base import Method, Observation, Task
 from noisewise.search.history import History
+from noisewise.search.region import Region
 from noisewise.search.surrogate.summary import estimate_at
 from noisewise.space import Array, Space
 
@@ -55,6 +58,8 @@ class Optimization(Ledger):
         gradients: bool = False,
         rounded: bool = False,
         past: Past | None = None,
+        constraints: Constraints | None = None,
+        limits: Limits | None = None,
     ) -> None:
         super().__init__(budget, seed)
         self.space, self._maximize, self._rounded, self._past = space, maximize, rounded, past or Past()
@@ -63,10 +68,21 @@ class Optimization(Ledger):
         self._x0 = None if x0 is None else space.canonical(x0, "x0")
         start = None if x0 is None else self._point_of(self._x0)
         self._reserve = reserve_of(space, self.budget, has_x0=x0 is not None)
+        self._limits = limits
+        if (
+            limits and self.budget is not None
+        ):  # the narrower the verdict's intervals, the closer to a limit the answer can be
+            self._reserve = self._reserve._replace(confirm=max(self._reserve.confirm, self.budget // 5))
         self._search_ends = None if self.budget is None else self.budget - sum(self._reserve)
         search_budget = None if self._search_ends is None else max(self._search_ends - self._past.issued, 1)
-        self._task = Task(space, search_budget, start, paired, gradients)
         rng = self.seeds.for_method()
+        if constraints and x0 is not None and not constraints.allow(self._x0):
+            raise UsageError("`x0` breaks a constraint. Give a setting that meets them all, or leave it out.")
+        region = Region(space, constraints.allow, start, rng) if constraints else None
+        paired = paired and not limits  # a limit is on a mean itself, which shared random numbers would blur
+        self._task = Task(
+            space, search_budget, start, paired, gradients, region, len(limits or ()), max(self._reserve.confirm, 1)
+        )
         if self._past.trials:  # or the search would propose the same points again
             rng = np.random.default_rng([int(rng.integers(2**63)), self._past.trials])
         self._search = method.start(self._task, rng) if space.dim else None
@@ -125,7 +141,9 @@ class Optimization(Ledger):
         point, tag, for_verdict = self._pending.pop(trial.id)
         loss = math.nan if trial.value is None else self._sign * trial.value
         gradient = None if trial.gradient is None else self._sign * self.space.gradient_to_unit(point, trial.gradient)
-        observation = Observation(point, loss, trial.seed, tag, gradient)
+        observation = Observation(
+            point, loss, trial.seed, tag, gradient, self._limits.excess(trial) if self._limits else None
+        )
         if self._verdict is None:
             if self._search is not None:
                 self._searched.add(observation)
@@ -137,7 +155,9 @@ class Optimization(Ledger):
             self._too_late = True
 
     def _new_verdict(self, pick: Array) -> Verdict:
-        return Verdict(pick, self._searched, self._task.start, self._reserve, paired=self._task.paired)
+        return Verdict(
+            pick, self._searched, self._task.start, self._reserve, paired=self._task.paired, limited=bool(self._limits)
+        )
 
     def _block(self, block: int | None) -> int | None:
         """Blocks are numbered on from the past, so that its random numbers do not come round again."""
@@ -197,7 +217,7 @@ class Optimization(Ledger):
         if self._too_late:
             notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
         notes.append(self.failure_note())
-        return Result(
+        result = Result(
             x=self._setting(point),
             fun=self._sign * estimate.value + 0.0,
             ci=(low, high),
@@ -212,6 +232,7 @@ class Optimization(Ledger):
             trials=done,
             _space=self.space,
         )
+        return self._limits.judged(result) if self._limits else result
 
 
 def reserve_of(space: Space, budget: int | None, *, has_x0: bool) -> Reserve:

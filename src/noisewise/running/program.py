@@ -1,6 +1,7 @@
 """An external program as an objective."""
 
 import math
+import re
 import shlex
 import signal
 from collections.abc import Mapping, Sequence
@@ -11,6 +12,8 @@ from noisewise.running.objective import SeededObjective
 from noisewise.running.program_command import Command
 from noisewise.running.program_output import NumberScanner, Tail, compile_metric
 from noisewise.running.program_process import Finished, run_process
+
+RESULT = "the result"  # the name of the number to optimize; a limit's name has no space
 
 
 class Measurement:
@@ -37,28 +40,43 @@ class Measurement:
         self._timeout = timeout
 
     def __call__(self, arguments: Sequence[str]) -> float:
-        """Raises `TrialError`, with the command and the end of its stderr, if the run gives no number."""
+        return self.outcomes(arguments)[RESULT]
+
+    def outcomes(self, arguments: Sequence[str], names: Sequence[str] = ()) -> dict[str, float]:
+        """The run's number, and the number printed after each of the `names`.
+
+        Raises `TrialError`, with the command and the end of its stderr, if one is missing.
+        """
+        named = {name: [NumberScanner(_after(name)) for _ in range(2)] for name in names}  # for stdout and stderr
         reads_number = not self._time or self._price is not None
         stdout, stderr, tail = NumberScanner(self._pattern), NumberScanner(self._pattern), Tail()
 
+        def feed_stdout(piece: bytes) -> None:
+            for scanner in [stdout] * reads_number + [pair[0] for pair in named.values()]:
+                scanner.feed(piece)
+
         def feed_stderr(piece: bytes) -> None:
+            for pair in named.values():
+                pair[1].feed(piece)
             tail.feed(piece)
             if self._pattern:
                 stderr.feed(piece)
 
         try:
             finished = run_process(
-                arguments, stdout=stdout.feed if reads_number else None, stderr=feed_stderr, timeout=self._timeout
+                arguments,
+                stdout=feed_stdout if reads_number or names else None,
+                stderr=feed_stderr,
+                timeout=self._timeout,
             )
             self._check(finished)
-            if not reads_number:
-                return finished.seconds
-            number = self._first_number(stdout, stderr)
+            number = self._first_number(stdout, stderr) if reads_number else finished.seconds
+            outcomes = {name: _named_number(name, pair) for name, pair in named.items()}
         except (OSError, TrialError) as error:
             reason = f"The program could not start: {error}." if isinstance(error, OSError) else str(error)
             lines = [reason, f"  command: {shlex.join(arguments)}", *(f"  stderr: {line}" for line in tail.lines())]
             raise TrialError("\n".join(lines)) from None
-        return number if self._price is None else finished.seconds + self._price * number
+        return outcomes | {RESULT: number if self._price is None else finished.seconds + self._price * number}
 
     def _check(self, finished: Finished) -> None:
         if finished.timed_out:
@@ -78,13 +96,29 @@ class Measurement:
         raise TrialError("The program printed no number on stdout. Print one, or use --time, or --metric for stderr.")
 
 
+def _after(name: str) -> Any:
+    """Matches wait=1.5, wait: 1.5 and "wait": 1.5."""
+    return compile_metric(
+        rf"""(?<![\w-]){re.escape(name)}["']?[ \t]*[=:][ \t]*([-+]?[0-9.][^\s;}}]*?),?(?=[\s;}}]|$)"""
+    )
+
+
+def _named_number(name: str, streams: Sequence[NumberScanner]) -> float:
+    for stream in streams:
+        if (number := stream.number()) is not None:
+            return number
+    raise TrialError(f"The program printed no {name} for its --limit. Print it as {name}=NUMBER.")
+
+
 class Program(SeededObjective):
     """The objective that fills in `command` and measures it."""
 
-    def __init__(self, command: Command, measure: Measurement) -> None:
+    def __init__(self, command: Command, measure: Measurement, limited: Sequence[str] = ()) -> None:
+        self._limited = limited
         self.paired = command.uses_seed
         self._command = command
         self._measure = measure
 
-    def __call__(self, x: Mapping[str, Any], seed: int) -> float:
-        return self._measure(self._command.fill(x, seed))
+    def __call__(self, x: Mapping[str, Any], seed: int) -> float | dict[str, float]:
+        outcomes = self._measure.outcomes(self._command.fill(x, seed), self._limited)
+        return outcomes if self._limited else outcomes[RESULT]

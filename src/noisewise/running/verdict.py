@@ -50,7 +50,10 @@ class _Runs:
 class Verdict:
     """Schedules the fresh runs and draws the conclusions. Like a search, it minimizes."""
 
-    def __init__(self, pick: Array, searched: History, x0: Array | None, reserve: Reserve, *, paired: bool) -> None:
+    def __init__(
+        self, pick: Array, searched: History, x0: Array | None, reserve: Reserve, *, paired: bool, limited: bool = False
+    ) -> None:
+        self._limited = limited  # then the best value seen may break a limit, and is no rival
         self._searched, self._reserve, self._paired = searched, reserve, paired
         self._pick = _Runs(pick)
         self._baseline = None if x0 is None else _Runs(x0)
@@ -126,7 +129,7 @@ class Verdict:
 
     def _try_best_seen(self) -> None:
         values = self._searched.values
-        if len(self._outcomes()) > 2 and np.any(values < min(self._pick.distinct)):
+        if not self._limited and len(self._outcomes()) > 2 and np.any(values < min(self._pick.distinct)):
             best = self._searched.points[np.nanargmin(values)]
             if not np.array_equal(best, self._pick.point):
                 self._best_seen = _Runs(best)

@@ -11,6 +11,8 @@ from noisewise.cli import options
 from noisewise.cli.exits import exit_if_interrupted
 from noisewise.cli.output import first_failure_notice, note, print_result
 from noisewise.cli.parameters import parse_setting, parse_space
+from noisewise.cli.rules import parse_limits, parse_requirement
+from noisewise.errors import UsageError
 
 ORDER = 20
 
@@ -34,6 +36,16 @@ def command(
     time: options.Time = False,
     price: options.Price = None,
     timeout: options.Timeout = None,
+    requirements: Annotated[
+        list[str] | None,
+        typer.Option("--require", metavar="RULE", help="A rule that no run breaks, such as 'a + b <= 1'. Repeatable."),
+    ] = None,
+    limit_texts: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--limit", metavar="LIMIT", help="A limit on the mean of a printed wait=NUMBER: 'wait<=2'. Repeatable."
+        ),
+    ] = None,
     seed: options.Seed = None,
     method: options.Method = "auto",
     workers: Annotated[int, typer.Option("--workers", metavar="N", min=1, help="Make this many runs at once.")] = 1,
@@ -52,14 +64,18 @@ def command(
     Example:
       noisewise tune -p level=1..19 -p mode=fast,safe -- ./job --level {level} --mode {mode} --seed {seed}
     """
-    from noisewise.running.program import Measurement, Program
+    from noisewise.running.program import RESULT, Measurement, Program
     from noisewise.running.program_command import Command
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)
     template = Command(tuple(arguments or ()))
     template.check(space)
-    program = Program(template, Measurement(metric=metric, time=time, price=price, timeout=timeout))
+    constraints = [parse_requirement(text, space) for text in requirements or ()]
+    limits = parse_limits(limit_texts or ())
+    if limits and metric is None and (not time or price is not None):
+        raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
+    program = Program(template, Measurement(metric=metric, time=time, price=price, timeout=timeout), tuple(limits))
 
     if time and workers > 1:
         note("Warning: runs that share the machine disturb each other's timings. For true times, leave out --workers.")
@@ -72,6 +88,9 @@ def command(
         x0=x0,
         seed=seed,
         method=method,
+        constraints=constraints,
+        target=RESULT if limits else None,
+        limits=limits,
         workers=workers,
         store=store,
         callback=first_failure_notice(),
