@@ -1,0 +1,110 @@
+"""The search methods as generators of the gest-api standard."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from noisewise.errors import UsageError, whole_number
+from noisewise.integrations import import_extra
+from noisewise.result import Result, Status, Trial
+from noisewise.running.objective import Outcome
+from noisewise.running.optimization import Optimization
+from noisewise.running.seeds import Stream
+from noisewise.search.base import Method
+from noisewise.search.registry import resolve
+from noisewise.space import Choice, Input, Real, Space
+
+if TYPE_CHECKING:
+    from gest_api import generator
+    from gest_api import vocs as kinds
+else:
+    generator, kinds = (import_extra(f"gest_api.{name}", extra="gest") for name in ("generator", "vocs"))
+
+__all__ = ["GestGenerator"]
+
+
+class GestGenerator(generator.Generator):  # type: ignore[misc]
+    """Suggests points and ingests their results, in any order. `result()` gives the answer.
+
+    Args:
+        vocs: Continuous or discrete variables, and one objective to minimize or maximize.
+        budget: The most points to suggest. The last of them are fresh runs that confirm the answer, and wait until all
+            earlier points are ingested. Without a budget, the search has no end and its answer is provisional.
+        method: A name, or a configured object from `noisewise.search`.
+        seed: The same seed gives the same run.
+    """
+
+    returns_id = True
+
+    def __init__(
+        self, vocs: Any, *, budget: int | None = None, method: str | Method = "auto", seed: int | None = None
+    ) -> None:
+        super().__init__(vocs)
+        self.vocs = vocs
+        ((self._target, direction),) = vocs.objectives.items()
+        space = Space({name: _input(name, variable) for name, variable in vocs.variables.items()})
+        maximize = isinstance(direction, kinds.MaximizeObjective)
+        self._books = Optimization(space, resolve(method), budget=budget, seed=seed, maximize=maximize)
+        self._held: list[Trial] = []  # drawn for a batch that could not be filled
+        self._out: dict[int, Trial] = {}
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        directions = list(vocs.objectives.values())
+        if len(directions) != 1 or not isinstance(directions[0], kinds.MinimizeObjective | kinds.MaximizeObjective):
+            raise UsageError("The VOCS must have exactly one objective, to MINIMIZE or MAXIMIZE.")
+        if vocs.constraints:
+            raise UsageError("This generator takes no constraints. Use `limits` of `noisewise.minimize`.")
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` points, or ValueError. By default one, or none if there is none to be had now."""
+        wanted = 1 if num_points is None else whole_number("num_points", num_points, least=0)
+        while len(self._held) < wanted and (trial := self._books.ask()) is not None:
+            self._held.append(trial)
+        if num_points is not None and len(self._held) < wanted:
+            raise UsageError(
+                f"Only {len(self._held)} of {wanted} points can be suggested: the budget is spent, or the rest of it "
+                "confirms the answer and waits for every earlier result. Ask for fewer, or call `suggest()`."
+            )
+        batch, self._held = self._held[:wanted], self._held[wanted:]
+        self._out |= {trial.id: trial for trial in batch}
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [{**trial.x, **constants, "_id": trial.id} for trial in batch]
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Take in results, all or none. One without an `_id` is from elsewhere, and a NaN is a failed trial."""
+        books, waiting, settings = self._books, set(self._out), []
+        for row in results:
+            if missing := [name for name in (*books.space.names, self._target) if name not in row]:
+                raise UsageError(f"A result lacks {missing}. Give every variable and the objective.")
+            if "_id" in row:
+                if row["_id"] not in waiting:
+                    raise UsageError(f"No point with the `_id` {row['_id']!r} is pending. Leave it out for other data.")
+                waiting.remove(row["_id"])
+            settings.append(books.space.canonical({name: row[name] for name in books.space.names}, "results"))
+        for row, x in zip(results, settings, strict=True):
+            outcome = Outcome.of_value(row[self._target])
+            if "_id" not in row:
+                books.add(x, books.seeds.for_trial(Stream.OWN, len(books.trials)), outcome)
+                continue
+            trial = self._out.pop(row["_id"])
+            if x != trial.x:
+                books.move(trial, x)
+            books.tell(trial, outcome)
+
+    def result(self) -> Result:
+        """The answer so far."""
+        books = self._books
+        spent = books.issued == books.budget and not self._out and not self._held
+        return books.result(Status.BUDGET_SPENT if spent else Status.RUNNING)
+
+
+def _input(name: str, variable: Any) -> Input:
+    if isinstance(variable, kinds.DiscreteVariable):
+        return Choice(variable.values)
+    contextual = isinstance(variable, getattr(kinds, "ContextualVariable", ()))
+    if contextual or not all(map(math.isfinite, getattr(variable, "domain", [math.inf]))):
+        raise UsageError(f"The variable `{name}` must be discrete, or continuous with finite bounds.")
+    if variable.dtype not in (None, float, "float", "float64"):
+        raise UsageError(f"The variable `{name}` has the dtype {variable.dtype!r}. Use floats, or a set of values.")
+    return Real(*variable.domain)
