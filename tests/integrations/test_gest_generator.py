@@ -41,3 +41,12 @@ def test_an_unknown_id_refuses_the_whole_batch():
 def test_refuses_a_vocs_that_it_cannot_serve(objectives):
     with pytest.raises(ValueError, match="one objective"):
         generator(objectives)
+
+
+@pytest.mark.parametrize("constraint", [["GREATER_THAN", 0.5], ["BOUNDS", 0.5, 2]])
+def test_a_constraint_limits_the_mean_of_its_output(constraint):
+    vocs = VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE"}, constraints={"g": constraint})
+    gen, rng = nw.integrations.GestGenerator(vocs, budget=30, seed=0), np.random.default_rng(0)
+    while batch := gen.suggest():
+        gen.ingest([p | {"f": p["x"], "g": p["x"] + 0.01 * rng.normal()} for p in batch])
+    assert 0.5 <= gen.result().x["x"] < 0.65

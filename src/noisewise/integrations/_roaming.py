@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noisewise.errors import UsageError
 from noisewise.integrations._scout import Scout, scale_of
 from noisewise.result import Result, Status, Trial
+from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.ledger import Ledger
 from noisewise.running.loop import run
 from noisewise.running.objective import Objective
 from noisewise.running.optimization import Optimization
 from noisewise.running.seeds import Seeds
+from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.space import Array, Integer, Real, Space
 
@@ -44,10 +46,14 @@ class Roaming:
     method: Method
     seed: int | None
     maximize: bool = False
-    conditions: dict[str, Any] = field(default_factory=dict)  # constraints and limits, as `Optimization` takes them
+    constraints: Constraints | None = None
+    limits: Limits | None = None
     report: Callable[[Array, float, int], bool] | None = None
 
     def __post_init__(self) -> None:
+        self._constrained = bool(self.constraints or self.limits)
+        if self._constrained and not isinstance(self.method, Auto):
+            raise UsageError('Only "auto" keeps to constraints and limits. Use that one.')
         self._root = Seeds(self.seed).root
         self._open = ~(np.isfinite(self.low) & np.isfinite(self.high))
         self._earlier: list[Trial] = []
@@ -56,7 +62,7 @@ class Roaming:
     def run(self) -> Result:
         centre, radius, matters = self.x0, 2 * scale_of(self.x0), self._open
         # The scout sees the objective alone, and would walk straight through a constraint.
-        if self._open.any() and not self.conditions and self.budget >= 2 * MIN_STAGE:
+        if self._open.any() and not self._constrained and self.budget >= 2 * MIN_STAGE:
             scout = self._scout()
             status = run(scout, self.objective, callback=lambda _: self._report_scout(scout), progress=False)
             centre, radius, matters = scout.centre, scout.radius, self._open & ~scout.flat
@@ -110,7 +116,8 @@ class Roaming:
             maximize=self.maximize,
             paired=self.objective.paired,
             gradients=self.objective.gradients,
-            **self.conditions,
+            constraints=self.constraints,
+            limits=self.limits,
         )
 
     def _report_due(self, books: Ledger) -> bool:

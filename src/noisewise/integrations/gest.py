@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 from noisewise.errors import UsageError, whole_number
 from noisewise.integrations import import_extra
 from noisewise.result import Result, Status, Trial
+from noisewise.running.constraints import Limits
 from noisewise.running.objective import Outcome
 from noisewise.running.optimization import Optimization
 from noisewise.running.seeds import Stream
+from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
 from noisewise.space import Choice, Input, Real, Space
@@ -28,7 +30,8 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
     """Suggests points and ingests their results, in any order. `result()` gives the answer.
 
     Args:
-        vocs: Continuous or discrete variables, and one objective to minimize or maximize.
+        vocs: Continuous or discrete variables, one objective to minimize or maximize, and any constraints, which
+            are limits on the means of their outputs.
         budget: The most points to suggest. The last of them are fresh runs that confirm the answer, and wait until all
             earlier points are ingested. Without a budget, the search has no end and its answer is provisional.
         method: A name, or a configured object from `noisewise.search`.
@@ -42,10 +45,14 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        ((self._target, direction),) = vocs.objectives.items()
+        ((target, direction),) = vocs.objectives.items()
+        self._outputs = (target, *vocs.constraints)
+        limits = Limits({name: _range(constraint) for name, constraint in vocs.constraints.items()})
+        if limits and not isinstance(resolve(method), Auto):
+            raise UsageError('Only method="auto" keeps to constraints. Use that one.')
         space = Space({name: _input(name, variable) for name, variable in vocs.variables.items()})
         maximize = isinstance(direction, kinds.MaximizeObjective)
-        self._books = Optimization(space, resolve(method), budget=budget, seed=seed, maximize=maximize)
+        self._books = Optimization(space, resolve(method), budget=budget, seed=seed, maximize=maximize, limits=limits)
         self._held: list[Trial] = []  # drawn for a batch that could not be filled
         self._out: dict[int, Trial] = {}
 
@@ -53,8 +60,6 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         directions = list(vocs.objectives.values())
         if len(directions) != 1 or not isinstance(directions[0], kinds.MinimizeObjective | kinds.MaximizeObjective):
             raise UsageError("The VOCS must have exactly one objective, to MINIMIZE or MAXIMIZE.")
-        if vocs.constraints:
-            raise UsageError("This generator takes no constraints. Use `limits` of `noisewise.minimize`.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points` points, or ValueError. By default one, or none if there is none to be had now."""
@@ -75,15 +80,15 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         """Take in results, all or none. One without an `_id` is from elsewhere, and a NaN is a failed trial."""
         books, waiting, settings = self._books, set(self._out), []
         for row in results:
-            if missing := [name for name in (*books.space.names, self._target) if name not in row]:
-                raise UsageError(f"A result lacks {missing}. Give every variable and the objective.")
+            if missing := [name for name in (*books.space.names, *self._outputs) if name not in row]:
+                raise UsageError(f"A result lacks {missing}. Give every variable, objective and constraint.")
             if "_id" in row:
                 if row["_id"] not in waiting:
                     raise UsageError(f"No point with the `_id` {row['_id']!r} is pending. Leave it out for other data.")
                 waiting.remove(row["_id"])
             settings.append(books.space.canonical({name: row[name] for name in books.space.names}, "results"))
         for row, x in zip(results, settings, strict=True):
-            outcome = Outcome.of_value(row[self._target])
+            outcome = Outcome.of_metrics(row, self._outputs)
             if "_id" not in row:
                 books.add(x, books.seeds.for_trial(Stream.OWN, len(books.trials)), outcome)
                 continue
@@ -97,6 +102,12 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         books = self._books
         spent = books.issued == books.budget and not self._out and not self._held
         return books.result(Status.BUDGET_SPENT if spent else Status.RUNNING)
+
+
+def _range(constraint: Any) -> tuple[float | None, float | None]:
+    if isinstance(constraint, kinds.BoundsConstraint):
+        return constraint.range[0], constraint.range[1]
+    return (None, constraint.value) if isinstance(constraint, kinds.LessThanConstraint) else (constraint.value, None)
 
 
 def _input(name: str, variable: Any) -> Input:

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, Optimize
 from noisewise.errors import UsageError, whole_number
 from noisewise.integrations._roaming import Roaming
 from noisewise.result import Status
+from noisewise.running.constraints import Constraints
 from noisewise.running.objective import Objective
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
@@ -66,8 +67,8 @@ def scipy_method(
     low, high = _ends(bounds, len(start))
     if np.any((start < low) | (start > high)):
         warnings.warn("`x0` is outside the bounds, and was moved to them.", OptimizeWarning, stacklevel=3)
-    conditions = _conditions(constraints)
-    if conditions and not np.isfinite([low, high]).all():
+    rules = _rules(constraints)
+    if rules and not np.isfinite([low, high]).all():
         raise UsageError("With constraints, every input needs two finite bounds. Pass `bounds`.")
     iterations = 0
 
@@ -85,7 +86,7 @@ def scipy_method(
         budget=whole_number("maxfev", EVALUATIONS_PER_INPUT * len(start) if maxfev is None else maxfev),
         method=resolve(search),
         seed=seed,
-        conditions=conditions,
+        constraints=rules,
         report=report if callback else None,
     ).run()
     finished = result.status is Status.BUDGET_SPENT
@@ -155,9 +156,9 @@ def _ends(bounds: Any, size: int) -> tuple[Array, Array]:
     return low, high
 
 
-def _conditions(constraints: Any) -> dict[str, Any]:
+def _rules(constraints: Any) -> Constraints:
     listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
-    return {"constraints": [_from_dict(item) if isinstance(item, dict) else item for item in listed]} if listed else {}
+    return Constraints([_from_dict(item) if isinstance(item, dict) else item for item in listed])
 
 
 def _from_dict(constraint: dict[str, Any]) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from noisewise.errors import TrialError, UsageError
 from noisewise.integrations import import_extra
 from noisewise.integrations._roaming import Roaming, box
+from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.objective import Objective
 from noisewise.search.registry import resolve
 from noisewise.space import Array, Integer, Real
@@ -87,7 +88,7 @@ class SimOptObjective:
         return tuple(round(value) if whole else float(value) for value, whole in zip(x, self._whole, strict=True))
 
     def _replicate(self, x: Any, subsubstream: int) -> float | dict[str, float]:
-        if not self.allows(x):
+        if "constraints" in self.options and not self.allows(x):
             raise TrialError(f"The setting breaks a deterministic constraint of {self.problem.name}.")
         generator = import_extra("mrg32k3a.mrg32k3a", extra="simopt").MRG32k3a
         solution = base.Solution(self._vector(x), self.problem)
@@ -135,8 +136,9 @@ class SimOptSolver(base.Solver):  # type: ignore[misc]
 
         self.recommended_solns.append(base.Solution(problem.factors["initial_solution"], problem))
         self.intermediate_budgets.append(self.budget.used)
+        metrics = (TARGET, *f._limited) if f._limited else ()
         result = Roaming(
-            objective=Objective(common if self.factors["crn_across_solns"] else independent),
+            objective=Objective(common if self.factors["crn_across_solns"] else independent, metrics=metrics),
             x0=f.x0,
             low=f._low,
             high=f._high,
@@ -145,7 +147,8 @@ class SimOptSolver(base.Solver):  # type: ignore[misc]
             method=resolve(self.factors["method"]),
             seed=int(self.rng_list[0].random() * 2**31),
             maximize=f.maximize,
-            conditions=f.options,
+            constraints=Constraints(f.options.get("constraints", ())),
+            limits=Limits(f.options.get("limits", {})),
             report=recommend,
         ).run()
         recommend(result.x)
