@@ -9,10 +9,11 @@ import numpy as np
 from scipy import optimize
 
 from noisewise.search.auto.cloud import Cloud
-from noisewise.search.surrogate.bowl import Bowl
+from noisewise.search.surrogate.bowl import MAX_CROSS_TERM_INPUTS, Bowl
 from noisewise.space import Array
 
 MAX_RESHAPING = 3.0  # of the variance along any direction, in one step
+GROSS_MISFIT = 15.0
 
 
 @dataclass(frozen=True)
@@ -54,5 +55,8 @@ def reshaped(cloud: Cloud, bowl: Bowl, centre: Array) -> Array:
     curvatures, directions = np.linalg.eigh(bowl.hessian + (cloud.axes * pressure) @ cloud.axes.T)
     curvatures = np.maximum(curvatures, 0) + 0.5 * bowl.hessian_sd
     level = np.average(curvatures, weights=curvatures)  # flat directions, which cannot widen for ever, get no say
-    root = cloud.root @ directions * np.sqrt(np.clip(level / curvatures, 1 / MAX_RESHAPING, MAX_RESHAPING))
+    # Without cross terms, a direction that looks flat may not be; nor may it when the model plainly fails.
+    most = MAX_RESHAPING if len(centre) <= MAX_CROSS_TERM_INPUTS else 1.2
+    widening = np.clip(level / curvatures, 1 / most, 1.0 if bowl.misfit > GROSS_MISFIT else most)
+    root = cloud.root @ directions * np.sqrt(widening)
     return np.asarray(root @ root.T)

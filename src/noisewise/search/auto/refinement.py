@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisewise.search.auto.cloud import Cloud, directions
-from noisewise.search.auto.newton import Step, newton_step, reshaped
+from noisewise.search.auto.newton import GROSS_MISFIT, Step, newton_step, reshaped
 from noisewise.search.base import Task
 from noisewise.search.history import History
 from noisewise.search.surrogate.bowl import Bowl, ValueFit, fit_gradients, fit_values
@@ -124,13 +124,15 @@ class Refinement:
         misfit = bowl.misfit
         self._overreached |= misfit > 4.5
         growth = float(np.clip(max(misfit, 0.2) ** -0.25, 0.5, 1.5))
-        if reading.scatter > 1:
+        if reading.scatter > 1 and misfit > GROSS_MISFIT:
+            growth = 0.3
+        elif reading.scatter > 1:
             growth = min(growth, max(1 / reading.scatter, 0.5))
         elif misfit < 0.75 and reading.scatter < 0.7:  # nothing is wrong but the noise, so hurry
             blind = np.median(np.linalg.eigvalsh(bowl.hessian)) < 4 * bowl.hessian_sd and not self._overreached
             growth = 4.0 if blind else max(growth, min((6 * step.error) ** 2, 4.0))
         # Never close in on a point that is still uncertain, or still on the move.
-        return max(growth, min((5 * step.error) ** 2, 1.0), 0.8 * step.cut_short)
+        return max(growth, min((5 * step.error) ** 2, 1.0), 0.8 * (step.cut_short and misfit < GROSS_MISFIT))
 
 
 def _repeats(points: Array) -> Array:
