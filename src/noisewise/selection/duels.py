@@ -93,32 +93,39 @@ class BatchedDuels:
         distances = unit + np.maximum(unit, means - means[best] - 2 * errors)
         demands = variances * (distances[alive].min() / distances) ** 4
         self._demand = float(demands[alive].sum())
-        self._variances, self._distances, self._demands = variances.tolist(), distances.tolist(), demands.tolist()
+        self._variances, self._distances, self._demands = variances, distances, demands
+        self._leader = -1
+        self._designs: list[tuple[int, int, float, float, float]] = []  # by rival
 
-    def _design(self, leader: int, rival: int) -> tuple[int, int, float]:
-        """The two batch sizes, in the ratio of the OCBA rule, and the precision of the prior on the effect size."""
-        ours, theirs = self._variances[leader], self._variances[rival]
-        others = max(self._demand - self._demands[leader] - theirs, 0)
-        ratio = math.sqrt(ours * (theirs + OVERLAP * others)) / theirs
-        a, b = (min(max(round(size), 1), LARGEST_BATCH) for size in (ratio, 1 / ratio))
-        precision = (ours / a + theirs / b) / self._distances[rival] ** 2
-        return a, b, 2.0 ** round(math.log2(max(precision, 0.25)))
+    def _prepare(self, leader: int) -> None:
+        """What the pilot fixes, for all of a leader's rivals at once: the two batch sizes, in the ratio of the OCBA
+        rule, the precision of the prior on the effect size, and the bounds of the pilot's own test."""
+        ours, theirs = self._variances[leader], self._variances
+        others = np.maximum(self._demand - self._demands[leader] - theirs, 0)
+        ratios = np.sqrt(ours * (theirs + OVERLAP * others)) / theirs
+        a, b = (np.clip(sizes, 1, LARGEST_BATCH).round().astype(int) for sizes in (ratios, 1 / ratios))
+        precisions = 2.0 ** np.log2(np.maximum((ours / a + theirs / b) / self._distances**2, 0.25)).round()
+
+        gaps = self._pilots[leader] - self._pilots
+        means, sds = gaps.mean(axis=1), (gaps - gaps[:, :1]).std(axis=1)  # equal gaps have a spread of exactly 0
+        varied = np.ptp(self._pilots, axis=1) > 0
+        margins = np.where((sds > 0) & varied & varied[leader], self._student * sds, math.inf)
+        columns = a, b, precisions, means - margins, means + margins
+        self._leader, self._designs = leader, list(zip(*(column.tolist() for column in columns), strict=True))
 
     def __call__(self, leader: int, rival: int) -> Duel:
         samples = self._samples
-        a, b, precision = self._design(leader, rival)
+        if leader != self._leader:
+            self._prepare(leader)
+        a, b, precision, low, high = self._designs[rival]
         count = min((samples.length(leader) - FIRST) // a, (samples.length(rival) - FIRST) // b)
-        low, high = -math.inf, math.inf
-        if not (unproven(samples, leader) or unproven(samples, rival)):
-            radius = one_sided_radius(count, self._risk, precision)
-            if math.isfinite(radius):
+        radius = one_sided_radius(count, self._risk, precision)
+        if math.isfinite(radius):  # the sequence takes over from the pilot
+            low, high = -math.inf, math.inf
+            if not (unproven(samples, leader) or unproven(samples, rival)):
                 mean, sd = _mean_and_sd(self._batches(leader, count, a) - self._batches(rival, count, b))
                 if sd or count >= STEADY:
                     low, high = mean - radius * sd, mean + radius * sd
-            else:
-                mean, sd = _mean_and_sd(self._pilots[leader] - self._pilots[rival])
-                if sd and np.ptp(self._pilots[leader]) and np.ptp(self._pilots[rival]):
-                    low, high = mean - self._student * sd, mean + self._student * sd
         count = max(_next_look(count), LEAST_BATCHES)
         lead = samples.moments[leader].mean - samples.moments[rival].mean
         return Duel(lead, low, high, FIRST + count * a, FIRST + count * b)

@@ -17,15 +17,15 @@ def ocba_shortfalls(
     """
     lowest = min(means)
     best = means.index(lowest)
-    largest = max(variances) or 1.0
-    floor = _SMALLEST_GAP**2 * largest
-    shares, balance = [], 0.0
+    floor = _SMALLEST_GAP**2 * (max(variances) or 1.0)
+    shares, balance = list(variances), 0.0
+    shares[best] = 0.0
     for option, mean in enumerate(means):
-        squared_gap = (mean - lowest) * (mean - lowest)
+        gap = mean - lowest
+        squared_gap = gap * gap
         if squared_gap < floor:
             squared_gap = floor
-        share = 0.0 if option == best else variances[option] / squared_gap  # 3.5
-        shares.append(share)
+        share = shares[option] = shares[option] / squared_gap  # 3.5
         balance += share / squared_gap
     shares[best] = sqrt(variances[best] * balance)  # 3.6
     if not any(shares):  # no rival varies, so only the best can be in doubt
