@@ -35,11 +35,13 @@ def mean(tree: Tree, path: list[Step], playout: float, discount: float) -> None:
     total = playout
     for node, move, reward, child in reversed(path):
         total = reward + discount * total
-        tree.link(node, move, child, reward)
-        tree.record(node, move, total)
+        links = node.links[move]
+        if links is None or child not in links or links[child].reward != reward:
+            tree.link(node, move, child, reward)
+        estimate = tree.record(node, move, total)
         node.count_return(total)
         if not node.exact_moves[move]:
-            node.q[move] = node.means[move]
+            node.q[move] = estimate
         if child and child.exact:
             _settle(node, move, reward + discount * child.value)
 

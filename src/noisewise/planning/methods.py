@@ -49,7 +49,13 @@ _AUTO = Method(
     root_visits=2,
 )
 # A game's tree is too large for its few samples, and Bellman backups would carry their noise up to the root.
-_AUTO_FOR_GAMES = Method(policy=Adaptive(prior=200, weight=2, takes_wins=True), backup="mean", stratify=True)
+_AUTO_FOR_GAMES = Method(
+    policy=Adaptive(prior=200, weight=2.4, takes_wins=True, batch_share=0.03),
+    backup="mean",
+    stratify=True,
+    first_visits=1,
+    root_visits=2,
+)
 _NAMED = {
     "auto": _AUTO,
     "ocba": Method(policy=OCBA(), opponent_policy=UCT()),

@@ -77,6 +77,8 @@ def checked_reward(reward: Any, state: Any, action: Any) -> float:
 def legal_actions(model: Model, state: Any) -> tuple[Any, ...]:
     """The moves as a tuple, whatever kind of collection the model gave."""
     given: Any = model.actions(state)
+    if type(given) in (list, tuple) and len(given) <= MAX_ACTIONS:
+        return tuple(given)
     try:
         moves = iter(given)
     except TypeError:

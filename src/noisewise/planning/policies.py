@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import add, sub
 from random import Random
 from typing import Protocol
 
@@ -61,27 +62,38 @@ class Adaptive:
     prior: float  # σ₀² at the root, as a multiple of the returns' variance. Early values are poor, so it is large.
     weight: float  # of exploration below the root, in standard deviations of the node's returns
     takes_wins: bool
+    batch_share: float = 0.0  # the root's shares are worked out again once its visits have grown by this much
 
     def scores(self, node: Node, tree: Tree) -> list[float]:
         if node is tree.root:
-            return _shortfalls(node, self.prior * tree.variance)
-        reach = self.weight * math.sqrt(tree.variance_at(node) * math.log(node.visits))
+            return self._root_scores(node, tree)
+        counts, exact, sqrt = node.counts, node.exact_moves, math.sqrt
+        reach = self.weight * sqrt(tree.variance_at(node) * math.log(node.visits))
         if not reach:
             return [-count for count in node.counts]
-        if True not in node.exact_moves:
-            return [q + reach / math.sqrt(count) for q, count in zip(node.q, node.counts, strict=True)]
+        if not any(exact):
+            return [q + reach / sqrt(counts[move]) for move, q in enumerate(node.q)]
         if self.takes_wins and math.isqrt(node.visits) ** 2 != node.visits:
             # A sure way to the best return ever seen is a win. The rare visits that skip this look for a better one.
-            sure = [q if exact else -math.inf for q, exact in zip(node.q, node.exact_moves, strict=True)]
+            sure = [q if exact[move] else -math.inf for move, q in enumerate(node.q)]
             if max(sure) >= (tree.highest if node.sign > 0 else -tree.lowest):
                 return sure
-        moves = zip(node.q, node.counts, node.exact_moves, strict=True)
-        return [q if exact else q + reach / math.sqrt(count) for q, count, exact in moves]
+        return [q if exact[move] else q + reach / sqrt(counts[move]) for move, q in enumerate(node.q)]
+
+    def _root_scores(self, root: Node, tree: Tree) -> list[float]:
+        if root.visits < tree.targets_until:
+            return list(map(sub, tree.targets, root.counts))
+        batch = 1 + int(self.batch_share * root.visits)
+        shortfalls = _shortfalls(root, self.prior * tree.variance, batch)
+        if batch > 1:
+            tree.targets, tree.targets_until = list(map(add, shortfalls, root.counts)), root.visits + batch
+        return shortfalls
 
 
-def _shortfalls(node: Node, prior: float) -> list[float]:
-    variances = [(squares + prior) / count for squares, count in zip(node.squares, node.counts, strict=True)]
-    return ocba_shortfalls([-q for q in node.q], variances, node.counts)
+def _shortfalls(node: Node, prior: float, extra: int = 1) -> list[float]:
+    counts = node.counts
+    variances = [(squares + prior) / counts[move] for move, squares in enumerate(node.squares)]
+    return ocba_shortfalls([-q for q in node.q], variances, counts, extra)
 
 
 def highest(scores: list[float], random: Random) -> int:

@@ -16,7 +16,9 @@ from noisewise.planning.simulator import MAX_STEPS, Opponent, Simulator
 from noisewise.planning.tree import Node, Tree
 
 _MAX_REVISITS = 32  # a tree policy can circle for ever, so a playout takes over
-_RECHECK = 4  # a move that seems free of chance is simulated on one visit in this many, and recalled on the rest
+# A move that seems free of chance is simulated on one visit in this many, and recalled on the rest. In a tree's first
+# rollouts, which is when chance from outside `rng` mostly shows, it is simulated far more often.
+_RECHECK, _EARLY_RECHECK, _EARLY_ROLLOUTS = 16, 4, 200
 _MAX_RETURN = 1e100  # variances must not overflow
 # Nodes beyond one for each rollout are paid for by the times that two paths have met. So whole rollouts are recorded
 # where states recur, and no time goes into that where they do not.
@@ -36,6 +38,7 @@ class Search:
         max_nodes: int,
     ) -> None:
         self._method, self._back_up = method, BACKUPS[method.backup]
+        self._policy, self._opponent_policy = method.policy, method.opponent_policy or method.policy
         self._chance, self._random = Chance(source), Random(int(source.integers(2**63)))
         self._simulator = Simulator(model, discount, opponent, rollout_policy, self._chance.rng, self._random)
         self._whole_rollouts, self._credit = method.backup == "bellman", _FIRST_CREDIT
@@ -52,11 +55,13 @@ class Search:
         tree, key = self.tree, (state, horizon)
         tree.make_room(tree.nodes.get(key))
         root = tree.root = tree.nodes.get(key) or tree.add(key, simulator.node(state, horizon))
+        tree.targets_until = 0
         self._open(root, self._method.root_visits or self._method.first_visits)
 
     def rollout(self) -> None:
         tree, method, stamp = self.tree, self._method, self.tree.rollouts
         node, left, revisits = tree.root, self._horizon, 0
+        always, period = (_EARLY_RECHECK, _EARLY_RECHECK) if stamp < _EARLY_ROLLOUTS else (0, _RECHECK)
         path: list[Step] = []
         while True:
             node.stamp = stamp
@@ -66,7 +71,13 @@ class Search:
             move = node.untried.pop() if expanding else self._choose(node)
             if left is not None:
                 left -= 1
-            state, reward, child = self._take(node, move, left, circling=revisits > 0)
+            count, links = node.counts[move], node.links[move]
+            child: Node | None
+            if node.steady[move] and links and count > always and count % period:
+                [child] = links
+                state, reward = child.state, links[child].reward
+            else:
+                state, reward, child = self._take(node, move, left, circling=revisits > 0)
             if child is None:
                 child = tree.add((state, left), self._simulator.node(state, left)) if tree.has_room() else None
                 stop = not self._whole_rollouts or self._credit <= 0
@@ -86,11 +97,7 @@ class Search:
     def _take(self, node: Node, move: int, left: int | None, *, circling: bool) -> tuple[Any, float, Node | None]:
         """Make a move: the next state, the reward, and the state's node if it has one."""
         count, stratify = node.counts[move], self._method.stratify
-        if node.steady[move]:
-            if count > _RECHECK and count % _RECHECK and (links := node.links[move]):
-                [(child, link)] = links.items()
-                return child.state, link.reward, child
-        elif stratify:
+        if stratify and not node.steady[move]:
             # The k-th visits of all the node's moves meet the same luck. Within one rollout, no luck may come twice.
             self._chance.seek(self._random.randrange(PERIOD) if circling else node.offset + count)
         state, reward = self._simulator.step(node.state, node.actions[move])
@@ -106,19 +113,23 @@ class Search:
         """Queue each move until it has its first visits, in rounds, so that a small budget sees them all."""
         if not node.counts:
             node.open(self._random.randrange(PERIOD))
-        order = sorted(range(len(node.actions)), key=lambda _: self._random.random())  # quicker than `shuffle`
+        uniform = self._random.random
+        order = sorted(range(len(node.actions)), key=lambda _: uniform())  # quicker than `shuffle`
         if (favourite := self._simulator.favourite(node)) is not None:
             order.remove(favourite)
             order.append(favourite)
-        node.untried = [move for done in reversed(range(visits)) for move in order if node.counts[move] <= done]
+        if any(node.counts):
+            node.untried = [move for done in reversed(range(visits)) for move in order if node.counts[move] <= done]
+        else:
+            node.untried = order * visits
 
     def _choose(self, node: Node) -> int:
-        if len(node.counts) == 1:
+        counts = node.counts
+        if len(counts) == 1:
             return 0
-        if 0 in node.counts:  # its first visit was interrupted, or lies earlier on this path
-            return node.counts.index(0)
-        method = self._method
-        policy = method.policy if node.sign == self._simulator.side else method.opponent_policy or method.policy
+        if not all(counts):  # a first visit was interrupted, or lies earlier on this path
+            return counts.index(0)
+        policy = self._policy if node.sign == self._simulator.side else self._opponent_policy
         return highest(policy.scores(node, self.tree), self._random)
 
     def _finish(self, path: list[Step], playout: float) -> None:

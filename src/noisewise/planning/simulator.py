@@ -72,10 +72,10 @@ class Simulator:
 
     def play_out(self, state: Any, left: int | None) -> float:
         """The return of one run of the default policy (Algorithm 7)."""
-        model, step, random, discount = self.model, self.step, self._random, self.discount
         guided = self.rollout is not None or callable(self.opponent)
-        if self._shortcut and left is None and discount == 1 and not guided:
+        if self._shortcut and left is None and self.discount == 1 and not guided:
             return models.checked_reward(self._shortcut(state, self.rng), state, "playout")
+        model, step, random, discount = self.model, self.step, self._random, self.discount
         total, weight = 0.0, 1.0
         smallest = _NEGLIGIBLE if left is None else -math.inf
         for _ in range(MAX_STEPS if left is None else left):

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 SLOTS_PER_NODE = 16  # the moves and links that the limit allows, on average
+_NO_COUNTS: list[int] = []  # shared by all leaves, and never written to
 
 
 @dataclass(slots=True)
@@ -33,7 +34,7 @@ class Node:
         self.spread = 0.0  # the sum of the returns' squared deviations
         self.exact = not actions
         self.stamp = -1  # the last rollout that came by
-        self.counts: list[int] = []  # N(x, a); empty while this is a leaf
+        self.counts = _NO_COUNTS  # N(x, a); empty while this is a leaf
 
     def open(self, offset: int) -> None:
         """Make room for the moves. Most nodes stay leaves, and never need it."""
@@ -49,10 +50,10 @@ class Node:
         self.counts = [0] * width
 
     def count_return(self, total: float) -> None:
-        self.visits += 1
+        visits = self.visits = self.visits + 1
         change = total - self.average
-        self.average += change / self.visits
-        self.spread += change * (total - self.average)
+        average = self.average = self.average + change / visits
+        self.spread += change * (total - average)
 
     def children(self) -> list["Node"]:
         return [child for links in self.links if links for child in links] if self.counts else []
@@ -66,6 +67,8 @@ class Tree:
         self.max_nodes, self.max_slots = max_nodes, SLOTS_PER_NODE * max_nodes
         self.slots = 0
         self.root = Node(None, (), 1)
+        self.targets: list[float] = []  # the visits that the root's moves are due...
+        self.targets_until = 0  # ...by the time that it has this many
         self.rollouts = 0
         self.highest, self.lowest = -inf, inf  # of all samples of Q values, for player 0
         self.trusts_rng = True  # that a step which draws nothing from `rng` is free of chance
@@ -103,17 +106,19 @@ class Tree:
                 node.exact = False
                 node.steady, node.exact_moves = [False] * len(node.counts), [False] * len(node.counts)
 
-    def record(self, node: Node, move: int, sample: float) -> None:
-        """Add a sample of a move's value for player 0 to the move's mean and variance."""
+    def record(self, node: Node, move: int, sample: float) -> float:
+        """Add a sample of a move's value for player 0 to the move's mean and variance, and give the new mean."""
         if sample > self.highest:
             self.highest = sample
         if sample < self.lowest:
             self.lowest = sample
         sample *= node.sign
-        count = node.counts[move] = node.counts[move] + 1
-        change = sample - node.means[move]
-        node.means[move] += change / count
-        node.squares[move] += change * (sample - node.means[move])
+        counts, means = node.counts, node.means
+        count = counts[move] = counts[move] + 1
+        change = sample - means[move]
+        mean = means[move] = means[move] + change / count
+        node.squares[move] += change * (sample - mean)
+        return mean
 
     def variance_at(self, node: Node) -> float:
         """The variance of the returns from a node. The root's stands in for it while the node has few."""
