@@ -34,7 +34,7 @@ class Planner:
         self._seeds = Seeds(seed)
         self._search = Search(
             model,
-            resolve_method(method, game=hasattr(model, "player")),
+            resolve_method(method, game=hasattr(model, "player"), opponent_searches=opponent == "search"),
             self._seeds.for_method(),
             discount=discount,
             opponent=opponent,

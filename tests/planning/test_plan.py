@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 import random
@@ -125,6 +126,19 @@ def test_chance_from_outside_rng_is_not_taken_for_certainty():
     move = nw.plan(one_step(lambda arm, rng: own.random() < (0.3, 0.6)[arm]), 0, budget=2000, seed=0)
     assert move.action == 1
     assert move.value == pytest.approx(0.6, abs=4 * move.table[0].uncertainty)
+
+
+def test_chance_from_outside_rng_is_noticed_when_it_shows_late():
+    own, calls = random.Random(0), itertools.count()
+    move = nw.plan(one_step(lambda arm, rng: own.random() if next(calls) > 100 else 0.5), 0, budget=3000, seed=0)
+    assert all(row.uncertainty > 0 for row in move.table)
+
+
+def test_a_new_root_does_not_inherit_the_shares_of_the_last():
+    planner = Planner(TicTacToe(), seed=0)
+    planner.plan("XO..X....", budget=2000)
+    move = planner.plan(TicTacToe.start, budget=400)
+    assert min(row.visits for row in move.table) > 2
 
 
 def test_the_thesis_backup_follows_its_equations():

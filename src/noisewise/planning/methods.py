@@ -50,12 +50,14 @@ _AUTO = Method(
 )
 # A game's tree is too large for its few samples, and Bellman backups would carry their noise up to the root.
 _AUTO_FOR_GAMES = Method(
-    policy=Adaptive(prior=200, weight=2.4, takes_wins=True, batch_share=0.03),
+    policy=Adaptive(prior=200, weight=2, takes_wins=True, batch_share=0.03),
     backup="mean",
     stratify=True,
     first_visits=1,
     root_visits=2,
 )
+# Against an opponent who follows a policy, single first visits and batches at the root were measured to gain nothing.
+_AUTO_AGAINST_POLICY = Method(policy=Adaptive(prior=200, weight=2, takes_wins=True), backup="mean", stratify=True)
 _NAMED = {
     "auto": _AUTO,
     "ocba": Method(policy=OCBA(), opponent_policy=UCT()),
@@ -63,9 +65,11 @@ _NAMED = {
 }
 
 
-def resolve_method(method: str | Method, *, game: bool) -> Method:
+def resolve_method(method: str | Method, *, game: bool, opponent_searches: bool = True) -> Method:
     if isinstance(method, Method):
         return method
     if not isinstance(method, str) or method not in _NAMED:
         raise UsageError(f"`method` must be one of {list(_NAMED)} or a `planning.Method(policy=...)`, not {method!r}.")
-    return _AUTO_FOR_GAMES if method == "auto" and game else _NAMED[method]
+    if method == "auto" and game:
+        return _AUTO_FOR_GAMES if opponent_searches else _AUTO_AGAINST_POLICY
+    return _NAMED[method]
