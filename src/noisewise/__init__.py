@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from noisewise.result import Status as Status
     from noisewise.result import Trial as Trial
     from noisewise.roots import find_root as find_root
+    from noisewise.running.root_search import Root as Root
     from noisewise.selection.result import Selection as Selection
     from noisewise.space import Choice as Choice
     from noisewise.space import Integer as Integer
@@ -31,6 +32,7 @@ _HOMES = {
     "Planner": "plan_move",
     "Real": "space",
     "Result": "result",
+    "Root": "running.root_search",
     "Selection": "selection.result",
     "Status": "result",
     "Study": "study",

@@ -10,7 +10,6 @@ from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.loop import Callback, run
 from noisewise.running.objective import Objective
 from noisewise.running.optimization import Optimization
-from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
 from noisewise.space import Space, SpaceLike
@@ -109,8 +108,6 @@ def _optimize(
         raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
     if jac and target is not None:
         raise UsageError("An objective returns named outcomes or a gradient, not both. Leave out `jac` or `target`.")
-    if (rules or ranges) and not isinstance(resolve(method), Auto):
-        raise UsageError('Only method="auto" keeps to constraints and limits. Use that one.')
     if (rules or ranges) and store is not None:
         raise UsageError("A stored study cannot hold constraints or limits. Leave out the store.")
     objective = Objective(f, jac, () if target is None else (target, *ranges.ranges))

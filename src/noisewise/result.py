@@ -26,6 +26,7 @@ class Status(StrEnum):
 
     BUDGET_SPENT = "budget_spent"
     DECIDED = "decided"  # a selection reached its guarantee
+    DIVERGED = "diverged"  # a search for a root ran away
     STOPPED = "stopped"  # by the callback
     INTERRUPTED = "interrupted"  # by Ctrl-C
     RUNNING = "running"  # it has not: this is the result so far

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisewise.errors import UsageError
 from noisewise.integrations._scout import Scout, scale_of
 from noisewise.result import Result, Status, Trial
 from noisewise.running.constraints import Constraints, Limits
@@ -16,7 +15,6 @@ from noisewise.running.loop import run
 from noisewise.running.objective import Objective
 from noisewise.running.optimization import Optimization
 from noisewise.running.seeds import Seeds
-from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.space import Array, Integer, Real, Space
 
@@ -52,8 +50,6 @@ class Roaming:
 
     def __post_init__(self) -> None:
         self._constrained = bool(self.constraints or self.limits)
-        if self._constrained and not isinstance(self.method, Auto):
-            raise UsageError('Only "auto" keeps to constraints and limits. Use that one.')
         self._root = Seeds(self.seed).root
         self._open = ~(np.isfinite(self.low) & np.isfinite(self.high))
         self._earlier: list[Trial] = []

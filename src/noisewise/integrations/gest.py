@@ -12,7 +12,6 @@ from noisewise.running.constraints import Limits
 from noisewise.running.objective import Outcome
 from noisewise.running.optimization import Optimization
 from noisewise.running.seeds import Stream
-from noisewise.search.auto import Auto
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
 from noisewise.space import Choice, Input, Real, Space
@@ -48,8 +47,6 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         ((target, direction),) = vocs.objectives.items()
         self._outputs = (target, *vocs.constraints)
         limits = Limits({name: _range(constraint) for name, constraint in vocs.constraints.items()})
-        if limits and not isinstance(resolve(method), Auto):
-            raise UsageError('Only method="auto" keeps to constraints. Use that one.')
         space = Space({name: _input(name, variable) for name, variable in vocs.variables.items()})
         maximize = isinstance(direction, kinds.MaximizeObjective)
         self._books = Optimization(space, resolve(method), budget=budget, seed=seed, maximize=maximize, limits=limits)

@@ -14,6 +14,7 @@ from noisewise.running.ledger import Ledger
 from noisewise.running.objective import Outcome, own_copy
 from noisewise.running.rounding import round_setting
 from noisewise.running.verdict import Reserve, Verdict
+from noisewise.search.auto import Auto
 from noisewise.search.base import Method, Observation, Task
 from noisewise.search.history import History
 from noisewise.search.region import Region
@@ -62,6 +63,8 @@ class Optimization(Ledger):
         limits: Limits | None = None,
     ) -> None:
         super().__init__(budget, seed)
+        if (constraints or limits) and not isinstance(method, Auto):
+            raise UsageError('Only method="auto" keeps to constraints and limits. Use that one.')
         self.space, self._maximize, self._rounded, self._past = space, maximize, rounded, past or Past()
         self._sign = -1.0 if maximize else 1.0
         self._given: dict[bytes, Any] = {}  # by point: the user's settings, which a trip through the cube would blur

@@ -95,7 +95,7 @@ class RootLedger(Ledger):
         estimate = self._finder.estimate()
         notes = [_WHY.get(status), estimate.message, self.failure_note()]
         if status is Status.BUDGET_SPENT and not len(self._points) and self.nfev != self.budget:
-            status = Status.STOPPED  # the recursion diverged, and more calls would not help
+            status = Status.DIVERGED  # more calls would not help
         return Root(
             x=estimate.x,
             ci=estimate.ci,

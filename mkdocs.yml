@@ -1,0 +1,45 @@
+site_name: noisewise
+theme:
+  name: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            filters: ["!^_"]
+            docstring_options:
+              warn_missing_types: false
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Start: index.md
+  - Guides:
+      - minimize.md
+      - tune.md
+      - constraints.md
+      - select.md
+      - studies.md
+      - lab.md
+      - plan.md
+      - roots.md
+      - q-learning.md
+      - identification.md
+      - stochastic-approximation.md
+      - statespace.md
+      - integrations.md
+  - Understanding:
+      - intervals.md
+      - auto.md
+      - methods.md
+      - benchmarks.md
+      - papers.md
+  - Building on it:
+      - extending.md
+      - file-format.md
+      - reference.md
