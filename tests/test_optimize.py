@@ -95,6 +95,10 @@ def test_the_callback_can_stop_the_run():
     assert (result.status, result.nfev) == (nw.Status.STOPPED, 20)
 
 
+def test_a_callback_that_returns_a_count_does_not_stop_the_run():
+    assert nw.minimize(bowl, [(-5, 5)], 10, seed=0, callback=lambda trial: len(str(trial))).nfev == 10
+
+
 def test_with_every_input_fixed_the_whole_budget_measures_the_one_setting():
     result = nw.minimize(bowl, [(3, 3)], 100, seed=0)
     assert result.fun == pytest.approx(4, abs=4 * 0.1 / 10)

@@ -1,16 +1,15 @@
 """`select`."""
 
-import math
 import reprlib
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, in_stable_order, number_between
 from noisewise.running.contest import Contest
 from noisewise.running.loop import Callback, run
 from noisewise.running.objective import Objective
-from noisewise.selection.base import Method, number_between
+from noisewise.selection.base import Method
 from noisewise.selection.race import Goal
 from noisewise.selection.result import Selection
 
@@ -73,21 +72,20 @@ def select(
 def _listed(options: Iterable[Any]) -> list[Any]:
     if isinstance(options, str | bytes) or not isinstance(options, Iterable):
         raise UsageError(f"`options` must be a list, such as ['a', 'b'] or range(5), not {reprlib.repr(options)}.")
-    listed = list(islice(options, MAX_OPTIONS + 1))
+    listed = list(islice(in_stable_order(options), MAX_OPTIONS + 1))
     if not listed:
         raise UsageError("`options` is empty. Give the options to choose from.")
     if len(listed) > MAX_OPTIONS:
         raise UsageError(f"There are more than {MAX_OPTIONS:,} options. To search a large space, use `minimize`.")
-    # The order of a set changes from one process to the next, and the run would change with it.
-    return sorted(listed, key=repr) if isinstance(options, set | frozenset) else listed
+    return listed
 
 
 def _goal(confidence: float | None, tolerance: float | None, *, bounded: bool) -> Goal | None:
     if confidence is None and tolerance is None:
         return None
     goal = Goal(
-        confidence=0.95 if confidence is None else number_between("confidence", confidence, 0.5, 1, closed=True),
-        tolerance=0.0 if tolerance is None else number_between("tolerance", tolerance, 0, math.inf, closed=True),
+        confidence=0.95 if confidence is None else number_between("confidence", confidence, 0.5, 1, at_low=True),
+        tolerance=0.0 if tolerance is None else number_between("tolerance", tolerance, 0, at_low=True),
     )
     if not (goal.tolerance or bounded):
         raise UsageError(

@@ -1,8 +1,9 @@
 """The errors that noisewise raises on purpose, and the argument checks that every verb shares."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, SupportsInt, cast
+from typing import Any, SupportsFloat, SupportsInt, cast
 
 
 class NoisewiseError(Exception):
@@ -33,3 +34,21 @@ def whole_number(name: str, value: Any, *, least: int = 1, most: int | None = No
     if most is not None and number > most:
         raise UsageError(f"`{name}` is {number:,}, and the limit is {most:,}. Use a smaller value.")
     return number
+
+
+def number_between(
+    name: str, value: Any, low: float, high: float = math.inf, *, at_low: bool = False, at_high: bool = False
+) -> float:
+    """`value` as a finite float between `low` and `high`. `at_low` and `at_high` allow the ends themselves."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(cast(SupportsFloat, value))
+        if low < number < high or (at_low and number == low) or (at_high and number == high):
+            return number
+    lower = f"of at least {low:g}" if at_low else f"above {low:g}"
+    upper = f" and {'at most' if at_high else 'below'} {high:g}" if high < math.inf else ""
+    raise UsageError(f"`{name}` must be a number {lower}{upper}, not {value!r}.")
+
+
+def in_stable_order(items: Iterable[Any]) -> Iterable[Any]:
+    """A set's order differs between processes, and the same seed must give the same run."""
+    return sorted(items, key=repr) if isinstance(items, set | frozenset) else items

@@ -4,7 +4,7 @@ import math
 import time
 from typing import Any
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.planning.methods import Method, resolve_method
 from noisewise.planning.model import Model, Policy
 from noisewise.planning.result import Move, tabulate
@@ -12,7 +12,6 @@ from noisewise.planning.search import Search
 from noisewise.planning.simulator import MAX_STEPS, Opponent
 from noisewise.result import Status
 from noisewise.running.seeds import Seeds
-from noisewise.selection.base import number_between
 
 MAX_NODES = 200_000
 
@@ -54,7 +53,7 @@ class Planner:
         if budget is None and seconds is None:
             raise UsageError("Give a `budget` of rollouts, such as `budget=1000`, or a time, such as `seconds=1`.")
         most = math.inf if budget is None else whole_number("budget", budget)
-        end = math.inf if seconds is None else time.monotonic() + number_between("seconds", seconds, 0, math.inf)
+        end = math.inf if seconds is None else time.monotonic() + number_between("seconds", seconds, 0)
         search = self._search
         search.start(state, None if horizon is None else whole_number("horizon", horizon, most=MAX_STEPS))
         done, status = 0, Status.BUDGET_SPENT

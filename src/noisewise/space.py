@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, in_stable_order
 
 Array: TypeAlias = NDArray[Any]
 
@@ -46,9 +46,7 @@ class Choice:
     def __init__(self, options: Iterable[Any]) -> None:
         if isinstance(options, str | bytes) or not isinstance(options, Iterable):
             raise UsageError(f'Choice takes a list of options, such as Choice(["a", "b"]), not {options!r}.')
-        # A set's order differs between processes, and the same seed must give the same run.
-        ordered = sorted(options, key=repr) if isinstance(options, set | frozenset) else options
-        object.__setattr__(self, "options", tuple(ordered))
+        object.__setattr__(self, "options", tuple(in_stable_order(options)))
 
 
 Input: TypeAlias = Real | Integer | Choice

@@ -9,9 +9,8 @@ from typing import Any, Literal
 import numpy as np
 
 from noisewise.approximation.arrays import LARGEST, as_floats
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.result import format_setting, text_rows
-from noisewise.search.checks import require_between
 from noisewise.space import Array
 
 MAX_TERMS = 1_000
@@ -65,7 +64,7 @@ class PredictionError:
             raise UsageError(f'`model` must be "fir", "arx" or "oe", not {model!r}.')
         if model == "fir" and poles:
             raise UsageError('A "fir" model has no poles. Leave out `poles`, or use "arx" or "oe".')
-        require_between("forgetting", forgetting, 0, 1)
+        number_between("forgetting", forgetting, 0, 1, at_high=True)
         self._poles = int(model != "fir") if poles is None else whole_number("poles", poles, least=0, most=MAX_TERMS)
         self._terms = whole_number("terms", terms, most=MAX_TERMS)
         self._delay = whole_number("delay", delay, least=0, most=MAX_DELAY)

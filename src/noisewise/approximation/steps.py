@@ -1,6 +1,6 @@
 """Step sizes as users give them."""
 
-from noisewise.search.checks import require_between
+from noisewise.errors import number_between
 from noisewise.search.gains import Schedule
 
 
@@ -8,5 +8,5 @@ def as_schedule(step: float | Schedule) -> Schedule:
     """A number is a constant step."""
     if isinstance(step, Schedule):
         return step
-    require_between("step", step, 0)
+    number_between("step", step, 0)
     return Schedule(step, power=0)

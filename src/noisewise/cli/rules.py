@@ -101,7 +101,7 @@ def _evaluate(node: Any, x: Mapping[str, Any]) -> Any:
 
 
 def _as_number(value: Any) -> Any:
-    """The options of `-p size=8,16,32` are text, but compare as the numbers that they spell."""
+    """The options of `-p rate=0.10,0.25` stay text, but compare as the numbers that they spell."""
     try:
         return float(value)
     except ValueError:

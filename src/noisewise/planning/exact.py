@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.planning import model as models
 from noisewise.planning.model import ExactModel, Transition
 from noisewise.space import Array
@@ -145,7 +145,7 @@ def solve(
     models.check_model(model, "actions", "transitions")
     models.check_opponent(model, opponent)
     models.check_root(model, state)
-    discount = models.checked_discount(discount)
+    discount = number_between("discount", discount, 0, 1, at_low=True, at_high=True)
     horizon = None if horizon is None else whole_number("horizon", horizon, most=_MAX_SWEEPS)
     graph = _Graph(model, state, horizon, discount, opponent)
     if horizon is None:

@@ -4,12 +4,11 @@ import math
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from numbers import Real
 from typing import Any, Protocol, TypeAlias
 
 from numpy.random import Generator
 
-from noisewise.errors import EvaluationError, UsageError
+from noisewise.errors import EvaluationError, UsageError, in_stable_order
 
 MAX_ACTIONS = 100_000
 
@@ -56,12 +55,6 @@ def check_state(state: Any) -> None:
         ) from None
 
 
-def checked_discount(discount: Any) -> float:
-    if isinstance(discount, bool) or not isinstance(discount, Real) or not 0 <= float(discount) <= 1:
-        raise UsageError(f"`discount` must be a number from 0 to 1, not {discount!r}.")
-    return float(discount)
-
-
 def checked_reward(reward: Any, state: Any, action: Any) -> float:
     try:
         if math.isfinite(reward):
@@ -80,7 +73,7 @@ def legal_actions(model: Model, state: Any) -> tuple[Any, ...]:
     if type(given) in (list, tuple) and len(given) <= MAX_ACTIONS:
         return tuple(given)
     try:
-        moves = iter(given)
+        moves = iter(in_stable_order(given))
     except TypeError:
         raise UsageError(
             f"`actions` returned {reprlib.repr(given)} in the state {reprlib.repr(state)}. "
@@ -89,8 +82,7 @@ def legal_actions(model: Model, state: Any) -> tuple[Any, ...]:
     actions = tuple(islice(moves, MAX_ACTIONS + 1))
     if len(actions) > MAX_ACTIONS:
         raise UsageError(f"The state {reprlib.repr(state)} has more than {MAX_ACTIONS:,} moves. Offer fewer.")
-    # The order of a set changes from one process to the next, and the run would change with it.
-    return tuple(sorted(actions, key=repr)) if isinstance(given, set | frozenset) else actions
+    return actions
 
 
 def check_root(model: Model, state: Any) -> None:

@@ -6,8 +6,8 @@ from operator import add, sub
 from random import Random
 from typing import Protocol
 
+from noisewise.errors import number_between
 from noisewise.planning.tree import Node, Tree
-from noisewise.selection.base import number_between
 from noisewise.selection.ocba_rule import ocba_shortfalls
 
 
@@ -28,7 +28,7 @@ class UCT:
 
     def __post_init__(self) -> None:
         if self.weight is not None:
-            number_between("weight", self.weight, 0, math.inf, closed=True)
+            number_between("weight", self.weight, 0, at_low=True)
 
     def scores(self, node: Node, tree: Tree) -> list[float]:
         weight = max(1.0, tree.highest, -tree.lowest) if self.weight is None else self.weight
@@ -49,7 +49,7 @@ class OCBA:
 
     def __post_init__(self) -> None:
         if self.prior_variance is not None:
-            number_between("prior_variance", self.prior_variance, 0, math.inf, closed=True)
+            number_between("prior_variance", self.prior_variance, 0, at_low=True)
 
     def scores(self, node: Node, tree: Tree) -> list[float]:
         return _shortfalls(node, 4 * tree.variance if self.prior_variance is None else self.prior_variance)

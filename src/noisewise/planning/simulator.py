@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from numpy.random import Generator
 
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, number_between
 from noisewise.planning import model as models
 from noisewise.planning.model import MAX_ACTIONS, Model, Policy
 from noisewise.planning.tree import Node
@@ -29,7 +29,7 @@ class Simulator:
         if not (rollout is None or callable(rollout)):
             raise UsageError(f"`rollout_policy` must be a function of (state, rng), not {reprlib.repr(rollout)}.")
         self.model, self.opponent, self.rollout = model, opponent, rollout
-        self.discount = models.checked_discount(discount)
+        self.discount = number_between("discount", discount, 0, 1, at_low=True, at_high=True)
         self._shortcut = getattr(model, "playout", None)
         self.side = 1  # the sign of the player who plans
         self.rng, self._random = rng, random.random

@@ -1,13 +1,11 @@
 """Ordering stock under uncertain demand (Li's thesis, section 3.5.1)."""
 
-import math
 from dataclasses import dataclass
 
 from numpy.random import Generator
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.planning.model import Transition
-from noisewise.selection.base import number_between
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +26,7 @@ class Inventory:
         for name in ("capacity", "max_demand"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least=0))
         for name in ("holding_cost", "shortage_cost", "order_cost"):
-            number_between(name, getattr(self, name), 0, math.inf, closed=True)
+            number_between(name, getattr(self, name), 0, at_low=True)
 
     def actions(self, stock: int) -> range:
         if stock not in range(self.capacity + 1):

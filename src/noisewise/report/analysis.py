@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.errors import UsageError
 from noisewise.result import Result
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
@@ -34,7 +35,8 @@ class Effect:
 
 class Analysis:
     def __init__(self, result: Result) -> None:
-        assert result._space is not None
+        if result._space is None:
+            raise UsageError("This result's trials are not from one space, so it has no plot. Use `result.trials`.")
         self.result, self.target = result, result._target
         self.space: Space = result._space
         self.trials = [trial for trial in result.trials if trial.value is not None]

@@ -8,8 +8,8 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from noisewise.errors import number_between
 from noisewise.report.figures import BLUE, GREY, STYLE, WIDTH
-from noisewise.search.checks import require_between
 from noisewise.space import Array
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _SHADE: dict[str, Any] = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
 def plot_response(fit: Fit, *, rate: float | None = None) -> Figure:
     """The response over lag and time, its profile over the lags, and its course at the peak lag with the band."""
     if rate is not None:
-        require_between("rate", rate, 0)
+        number_between("rate", rate, 0)
     tick, unit = (1.0, "samples") if rate is None else (1 / rate, "s")
     steps, width = fit.states.shape
     figure = Figure(figsize=(WIDTH, 6), layout="constrained")

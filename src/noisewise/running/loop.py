@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from noisewise.errors import UsageError, whole_number
 from noisewise.result import Status, Trial
 from noisewise.running.ledger import Books
@@ -49,13 +51,18 @@ def run(
             for trial, outcome in outcomes:
                 ledger.tell(trial, outcome)
                 refresh()
-                if callback is not None and callback(replace(trial, x=own_copy(trial.x))):
+                if callback is not None and _says_stop(callback(replace(trial, x=own_copy(trial.x)))):
                     status = Status.STOPPED
     except KeyboardInterrupt:
         if ledger.nfev == ledger.nfail:  # there is no result to save
             raise
         return Status.INTERRUPTED
     return status
+
+
+def _says_stop(answer: object) -> bool:
+    """Only True does, so that a callback which ends in `file.write(...)` does not stop the run."""
+    return answer is True or answer is np.True_
 
 
 def _one_at_a_time(ask: Callable[[], Trial | None], objective: Objective) -> Iterator[tuple[Trial, Outcome]]:

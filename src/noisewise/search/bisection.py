@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from noisewise.errors import whole_number
+from noisewise.errors import number_between, whole_number
 from noisewise.search.base import Method, Observation, Proposal, Search, Task
-from noisewise.search.checks import require_between, require_few_inputs, require_ordered_inputs
+from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.history import History
 from noisewise.search.kendall import concordance, critical_concordance, pair_signs
 from noisewise.space import Array
@@ -39,8 +39,8 @@ class Bisection(Method):
     greed: float = 0.25
 
     def __post_init__(self) -> None:
-        require_between("significance", self.significance, 0, 0.5)
-        require_between("greed", self.greed, 0, 1, closed=True)
+        number_between("significance", self.significance, 0, 0.5, at_high=True)
+        number_between("greed", self.greed, 0, 1, at_low=True, at_high=True)
         object.__setattr__(self, "candidates", whole_number("candidates", self.candidates, most=1000))
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:

@@ -1,18 +1,7 @@
 """Refusals that several methods share. All come before the first evaluation."""
 
-import math
-from numbers import Real
-
 from noisewise.errors import UsageError
 from noisewise.search.base import Task
-
-
-def require_between(name: str, value: object, low: float, high: float = math.inf, *, closed: bool = False) -> None:
-    """`value` is a finite number above `low`, or equal to it if `closed`, and at most `high`."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not (math.isfinite(number) and (low <= number if closed else low < number) and number <= high):
-        limits = f"{'of at least' if closed else 'above'} {low}" + (f" and at most {high}" if high < math.inf else "")
-        raise UsageError(f"`{name}` must be a number {limits}, not {value!r}.")
 
 
 def require_ordered_inputs(method: str, task: Task) -> None:

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from noisewise.search.checks import require_between
+from noisewise.errors import number_between
 from noisewise.space import Array
 
 
@@ -21,9 +21,9 @@ class Schedule:
     power: float = 1.0
 
     def __post_init__(self) -> None:
-        require_between("scale", self.scale, 0)
-        require_between("offset", self.offset, 0)
-        require_between("power", self.power, 0, 1, closed=True)
+        number_between("scale", self.scale, 0)
+        number_between("offset", self.offset, 0)
+        number_between("power", self.power, 0, 1, at_low=True, at_high=True)
 
     def __call__(self, k: int) -> float:
         return float(self.scale / (self.offset + k) ** self.power)

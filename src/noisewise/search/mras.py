@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from noisewise.errors import whole_number
+from noisewise.errors import number_between, whole_number
 from noisewise.search.averaging import IterateAverage
 from noisewise.search.base import Method, Observation, Proposal, Search, Task
-from noisewise.search.checks import require_between, require_few_inputs, require_ordered_inputs
+from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.units import Units
 from noisewise.search.warm_start import WarmStart
 from noisewise.space import Array
@@ -45,10 +45,10 @@ class MRAS(Method):
     def __post_init__(self) -> None:
         if self.samples is not None:
             object.__setattr__(self, "samples", whole_number("samples", self.samples, least=4, most=MAX_SAMPLES))
-        require_between("quantile", self.quantile, 0, 1)
-        require_between("growth", self.growth, 1, 10, closed=True)
-        require_between("mixing", self.mixing, 0, 0.5)
-        require_between("spread", self.spread, 1e-12, 1)
+        number_between("quantile", self.quantile, 0, 1, at_high=True)
+        number_between("growth", self.growth, 1, 10, at_low=True, at_high=True)
+        number_between("mixing", self.mixing, 0, 0.5, at_high=True)
+        number_between("spread", self.spread, 1e-12, 1, at_high=True)
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:
         require_ordered_inputs("mras", task)

@@ -7,7 +7,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from noisewise.selection.base import Method, Selector, number_between
+from noisewise.errors import number_between
+from noisewise.selection.base import Method, Selector
 from noisewise.selection.samples import Draw, Samples
 
 

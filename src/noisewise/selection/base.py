@@ -7,12 +7,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from numbers import Real
-from typing import Any, ClassVar, SupportsFloat, cast
+from typing import ClassVar
 
 import numpy as np
 
-from noisewise.errors import UsageError
 from noisewise.selection.samples import Draw, Samples
 
 
@@ -75,14 +73,3 @@ class Method(ABC):
     @abstractmethod
     def start(self, samples: Samples, budget: int | None, rng: np.random.Generator) -> Selector:
         """A fresh selector that keeps its data in `samples`."""
-
-
-def number_between(name: str, value: Any, low: float, high: float, *, closed: bool = False) -> float:
-    """`value` as a float. It must be below `high`, and above `low` or, if `closed`, equal to it."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(cast(SupportsFloat, value))
-        if low < number < high or (closed and number == low):
-            return number
-    lower = f"of at least {low:g}" if closed else f"above {low:g}"
-    upper = f" and below {high:g}" if np.isfinite(high) else ""
-    raise UsageError(f"`{name}` must be a number {lower}{upper}, not {value!r}.")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisewise.errors import UsageError, whole_number
-from noisewise.selection.base import Method, Selector, number_between
+from noisewise.errors import UsageError, number_between, whole_number
+from noisewise.selection.base import Method, Selector
 from noisewise.selection.samples import Draw, Samples
 from noisewise.space import Array
 from noisewise.stats.moments import Moments
@@ -47,14 +47,14 @@ class ProbabilisticSearch(Method):
     def __post_init__(self) -> None:
         whole_number("first", self.first, least=2)
         number_between("growth", self.growth, 0, 1000)
-        number_between("gamma", self.gamma, 0, math.inf)
-        number_between("forgetting", self.forgetting, 0, 1, closed=True)
+        number_between("gamma", self.gamma, 0)
+        number_between("forgetting", self.forgetting, 0, 1, at_low=True)
         if self.exploration is not None and self.exploration != 1:
             number_between("exploration", self.exploration, 0, 1)
         if self.batch is not None:
             whole_number("batch", self.batch, most=1_000_000)
         if self.margin is not None:
-            number_between("margin", self.margin, 0, math.inf, closed=True)
+            number_between("margin", self.margin, 0, at_low=True)
         if self.forgetting and (self.exploration is None or (self.basepoint and self.batch is None)):
             raise UsageError(
                 "With `forgetting`, the search must not slow down. Also give, say, exploration=0.2 and batch=5."

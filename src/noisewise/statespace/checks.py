@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from noisewise.errors import UsageError
-from noisewise.search.checks import require_between
+from noisewise.errors import UsageError, number_between
 from noisewise.space import Array
 
 MAX_COEFFICIENTS = 1000
@@ -65,7 +64,7 @@ def dictionary_matrix(value: Any, coefficients: int) -> Array:
 
 def decay_or_matrix(value: Any, coefficients: int) -> float | Array:
     if np.ndim(value) == 0:
-        require_between("decay", np.asarray(value).item(), 0, 1, closed=True)
+        number_between("decay", np.asarray(value).item(), 0, 1, at_low=True, at_high=True)
         return float(value)
     matrix = shaped("decay", value, (coefficients, coefficients), "a transition matrix for the response, or one number")
     if (radius := spectral_radius(matrix)) > 1 + 1e-6:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise.errors import UsageError, whole_number
-from noisewise.search.checks import require_between
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.space import Array
 from noisewise.statespace import checks, em, ml, mras
 from noisewise.statespace.autoregression import frequencies
@@ -140,7 +139,7 @@ def fit(
 
 def _variance(noise: Any) -> float:
     value = np.asarray(noise).item() if np.size(noise) == 1 else noise
-    require_between("noise", value, 0)
+    number_between("noise", value, 0)
     return float(value)
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise.errors import UsageError, whole_number
-from noisewise.search.checks import require_between
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.space import Array
 from noisewise.statespace.autoregression import polynomial, to_partial
 from noisewise.statespace.checks import decay_or_matrix, dictionary_matrix, regressor_matrix, shaped
@@ -41,7 +40,7 @@ def simulate(
     ar = shaped("ar", ar, (None, None), "a row of coefficients for each process")
     weights = shaped("weights", weights, (dictionary.shape[1], len(ar)), "a row for each atom, a column per process")
     level = np.zeros(m) if mean is None else shaped("mean", mean, (m,), "an entry for each column of `regressors`")
-    require_between("noise", noise, 0, closed=True)
+    number_between("noise", noise, 0, at_low=True)
     if not (np.abs(to_partial(ar)) < 1).all():
         raise UsageError("`ar` holds an unstable process. Each row is (φ₁, …, φₚ), with poles inside the unit circle.")
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, least=0))

@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import Literal, NamedTuple, TypeAlias
 
 from noisewise.approximation.qlearning.index import Index
-from noisewise.errors import UsageError
-from noisewise.search.checks import require_between
+from noisewise.errors import UsageError, number_between
 from noisewise.search.gains import Schedule
 
 Discount: TypeAlias = float | Literal["average"]
@@ -25,7 +24,7 @@ class Criterion(NamedTuple):
             if discount != "average":
                 raise UsageError(f'`discount` must be a number from 0 to 1 or "average", not {discount!r}.')
             return cls(1.0, True)
-        require_between("discount", discount, 0, 1, closed=True)
+        number_between("discount", discount, 0, 1, at_low=True, at_high=True)
         return cls(float(discount), False)
 
     def default_step(self) -> Schedule:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisewise.approximation.arrays import as_floats
-from noisewise.errors import EvaluationError, UsageError
+from noisewise.errors import EvaluationError, UsageError, in_stable_order
 from noisewise.space import Array
 
 MAX_PAIRS = 1_000_000
@@ -123,9 +123,7 @@ def finite_reward(reward: Any, pair: tuple[Any, Any]) -> float:
 def _listed(actions: Any) -> tuple[Any, ...]:
     if not isinstance(actions, Iterable):
         raise UsageError(f"`actions` returned {reprlib.repr(actions)}. Return a list, and an empty one at the end.")
-    # A set's order differs between processes, and the same seed must give the same run.
-    ordered = sorted(actions, key=repr) if isinstance(actions, set | frozenset) else islice(actions, MAX_PAIRS + 1)
-    listed = list(ordered)
+    listed = list(islice(in_stable_order(actions), MAX_PAIRS + 1))
     try:
         return tuple(dict.fromkeys(listed))
     except TypeError:

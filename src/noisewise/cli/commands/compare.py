@@ -1,6 +1,5 @@
 """`noisewise compare`: which of several commands is the fastest, or scores best."""
 
-import math
 import string
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,7 @@ import typer
 from noisewise.cli import options
 from noisewise.cli.exits import FAILED, exit_if_interrupted
 from noisewise.cli.output import note, print_json, print_text
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, number_between
 
 if TYPE_CHECKING:
     from noisewise.result import Trial
@@ -66,11 +65,10 @@ def command(
     from noisewise.running.comparison import Commands, run_for
     from noisewise.running.contest import Contest
     from noisewise.running.program import Measurement
-    from noisewise.selection.base import number_between
 
     labelled = _labelled(lines or [])
     goal = _goal(confidence, tolerance)
-    number_between("--max-time", max_time, 0, math.inf)
+    number_between("--max-time", max_time, 0)
     if budget is not None and budget < len(labelled):
         raise UsageError(f"--budget {budget} cannot run each of {len(labelled)} commands once. Raise it.")
     if printed and time and price is None:
@@ -109,7 +107,6 @@ def _labelled(lines: list[str]) -> dict[str, str]:
 
 
 def _goal(confidence: float, tolerance: str) -> "Goal":
-    from noisewise.selection.base import number_between
     from noisewise.selection.race import Goal
 
     relative = tolerance.strip().endswith("%")
@@ -118,8 +115,8 @@ def _goal(confidence: float, tolerance: str) -> "Goal":
     except ValueError:
         raise UsageError(f"--tolerance must be a percentage like 2% or a number like 0.5, not {tolerance!r}.") from None
     return Goal(
-        confidence=number_between("--confidence", confidence, 0.5, 1, closed=True),
-        tolerance=number_between("--tolerance", size, 0, math.inf, closed=True) / (100 if relative else 1),
+        confidence=number_between("--confidence", confidence, 0.5, 1, at_low=True),
+        tolerance=number_between("--tolerance", size, 0, at_low=True) / (100 if relative else 1),
         relative=relative,
         in_step=True,
     )

@@ -8,7 +8,7 @@ import typer
 
 from noisewise.cli import options
 from noisewise.cli.output import note, print_result
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, number_between
 
 if TYPE_CHECKING:
     from noisewise.space import Array
@@ -52,10 +52,9 @@ def command(
       noisewise fit recording.csv --stimulus sound --response signal --lags 24
     """
     from noisewise import statespace
-    from noisewise.search.checks import require_between
 
     if rate is not None:
-        require_between("--rate", rate, 0)
+        number_between("--rate", rate, 0)
     y, regressors = _read(file, stimulus, response, lags, decimal, encoding)
     dictionary = statespace.gaussian_dictionary(lags, atoms)
     settings: dict[str, Any] = {"dictionary": dictionary, "processes": processes, "order": order, "method": method}

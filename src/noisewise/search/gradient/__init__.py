@@ -8,9 +8,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.search.base import Method, Search, Task
-from noisewise.search.checks import require_between, require_few_inputs, require_ordered_inputs
+from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.gains import Schedule
 from noisewise.search.gradient import estimators
 from noisewise.search.gradient.descent import Constants, Descent
@@ -122,7 +122,7 @@ class DiGARSM(_GradientMethod):
             raise UsageError(f"`variances` must be a pair (of the value, of the gradient), not {self.variances!r}.")
         value, gradient = self.variances[0], tuple(np.ravel(np.array(self.variances[1], object)))
         for variance in (value, *gradient):
-            require_between("variances", variance, 0, closed=True)
+            number_between("variances", variance, 0, at_low=True)
         object.__setattr__(self, "variances", (value, gradient))
 
     def _constants(self, task: Task) -> Constants:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.search.base import Method, Search, Task
-from noisewise.search.checks import require_between, require_few_inputs, require_ordered_inputs
+from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.gains import Schedule
 from noisewise.search.gradient import MAX_DESIGN_INPUTS, require_schedules
 from noisewise.search.gradient.descent import Constants
@@ -37,7 +37,7 @@ class Learning(Method):
                 continue
             if not callable(growth):
                 raise UsageError(f"`{name}` must be a function of n, such as lambda n: n**0.4, not {growth!r}.")
-            require_between(f"{name}(1)", growth(1), 0, closed=True)
+            number_between(f"{name}(1)", growth(1), 0, at_low=True)
 
     def start(self, task: Task, rng: np.random.Generator) -> Search:
         return OnlineRule(task, rng, self.points or _points, self.repeats or _repeats)
