@@ -46,7 +46,8 @@ def number_between(
             return number
     lower = f"of at least {low:g}" if at_low else f"above {low:g}"
     upper = f" and {'at most' if at_high else 'below'} {high:g}" if high < math.inf else ""
-    raise UsageError(f"`{name}` must be a number {lower}{upper}, not {value!r}.")
+    allowed = f"from {low:g} to {high:g}" if at_low and at_high else lower + upper
+    raise UsageError(f"`{name}` must be a number {allowed}, not {value!r}.")
 
 
 def in_stable_order(items: Iterable[Any]) -> Iterable[Any]:
