@@ -6,12 +6,18 @@ from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
 from noisewise.errors import EvaluationError, whole_number
-from noisewise.result import Purpose, Trial, format_setting
+from noisewise.result import Purpose, Status, Trial, format_setting
 from noisewise.running.objective import Outcome
 from noisewise.running.seeds import Seeds, Stream
 
 MAX_BUDGET = 100_000_000
 PATIENCE = 20  # failures without a single success before a run gives up; a long run waits longer
+WHY_ENDED = {
+    Status.BUDGET_SPENT: "The budget is spent.",
+    Status.STOPPED: "The callback stopped the run.",
+    Status.INTERRUPTED: "The run was interrupted.",
+    Status.RUNNING: "The run is not finished.",
+}
 
 
 class Books(Protocol):

@@ -10,7 +10,7 @@ import numpy as np
 from noisewise.errors import UsageError
 from noisewise.result import Improvement, Purpose, Result, Status, Trial
 from noisewise.running.constraints import Constraints, Limits
-from noisewise.running.ledger import Ledger
+from noisewise.running.ledger import WHY_ENDED, Ledger
 from noisewise.running.objective import Outcome, own_copy
 from noisewise.running.rounding import round_setting
 from noisewise.running.verdict import Reserve, Verdict
@@ -21,12 +21,6 @@ from noisewise.search.region import Region
 from noisewise.search.surrogate.summary import estimate_at
 from noisewise.space import Array, Space
 
-_WHY = {
-    Status.BUDGET_SPENT: "The budget is spent.",
-    Status.STOPPED: "The callback stopped the run.",
-    Status.INTERRUPTED: "The run was interrupted.",
-    Status.RUNNING: "The run is not finished.",
-}
 _NEARBY = 0.02  # in the cube: as far as a person's rounding moves a setting
 
 
@@ -70,12 +64,8 @@ class Optimization(Ledger):
         self._given: dict[bytes, Any] = {}  # by point: the user's settings, which a trip through the cube would blur
         self._x0 = None if x0 is None else space.canonical(x0, "x0")
         start = None if x0 is None else self._point_of(self._x0)
-        self._reserve = reserve_of(space, self.budget, has_x0=x0 is not None)
+        self._reserve = reserve_of(space, self.budget, has_x0=x0 is not None, limited=bool(limits))
         self._limits = limits
-        if (
-            limits and self.budget is not None
-        ):  # the narrower the verdict's intervals, the closer to a limit the answer can be
-            self._reserve = self._reserve._replace(confirm=max(self._reserve.confirm, self.budget // 5))
         self._search_ends = None if self.budget is None else self.budget - sum(self._reserve)
         search_budget = None if self._search_ends is None else max(self._search_ends - self._past.issued, 1)
         rng = self.seeds.for_method()
@@ -210,7 +200,7 @@ class Optimization(Ledger):
             estimate = estimate_at(self.space, points, self._sign * np.array(values), point)
         low, high = sorted(self._sign * end + 0.0 for end in estimate.ci)
 
-        notes = [_WHY[status]]
+        notes = [WHY_ENDED[status]]
         if not confirmed:
             notes.append("No fresh runs have confirmed the answer, so its value is a model's, and may be optimistic.")
         if self.space.dim and len(values) > 1 and min(values) == max(values):
@@ -238,7 +228,9 @@ class Optimization(Ledger):
         return self._limits.judged(result) if self._limits else result
 
 
-def reserve_of(space: Space, budget: int | None, *, has_x0: bool) -> Reserve:
+def reserve_of(space: Space, budget: int | None, *, has_x0: bool, limited: bool = False) -> Reserve:
     if budget is None:
         return Reserve(0, 0)
-    return Reserve.of(budget, has_x0=has_x0) if space.dim else Reserve(budget, 0)
+    reserve = Reserve.of(budget, has_x0=has_x0) if space.dim else Reserve(budget, 0)
+    # The narrower the verdict's intervals, the closer to a limit the answer can be.
+    return reserve._replace(confirm=max(reserve.confirm, budget // 5)) if limited else reserve

@@ -13,11 +13,9 @@ from noisewise.approximation.rootfinding.base import RootEstimate
 from noisewise.approximation.rootfinding.finder import RootFinder
 from noisewise.errors import TrialError
 from noisewise.result import Status, Trial, to_plain
-from noisewise.running.ledger import Ledger
+from noisewise.running.ledger import WHY_ENDED, Ledger
 from noisewise.running.objective import Objective, Outcome, own_copy
 from noisewise.space import Array
-
-_WHY = {Status.STOPPED: "The callback stopped the run.", Status.INTERRUPTED: "The run was interrupted."}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -93,7 +91,7 @@ class RootLedger(Ledger):
     def result(self, status: Status) -> Root:
         self.require_success()
         estimate = self._finder.estimate()
-        notes = [_WHY.get(status), estimate.message, self.failure_note()]
+        notes = [None if status is Status.BUDGET_SPENT else WHY_ENDED[status], estimate.message, self.failure_note()]
         if status is Status.BUDGET_SPENT and not len(self._points) and self.nfev != self.budget:
             status = Status.DIVERGED  # more calls would not help
         return Root(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -125,7 +126,11 @@ class Verdict:
         best = self._best_seen
         if best is None or best.failures or len(self._pick.distinct) > 1:
             return self._pick
-        return best if best.distinct <= {float(np.nanmin(self._searched.values))} else self._pick
+        return best if best.distinct <= {self._lowest_searched} else self._pick
+
+    @cached_property
+    def _lowest_searched(self) -> float:
+        return float(np.nanmin(self._searched.values))  # the search is over, so this cannot change
 
     def _try_best_seen(self) -> None:
         values = self._searched.values

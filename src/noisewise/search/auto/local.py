@@ -43,10 +43,12 @@ class Local(Search):
         self._earlier = self._used = len(self._history)  # observations that the cloud has been moved by
         self._queue: deque[Proposal] = deque()
         self._blocks = 0
-        size = 4 + int(max(3 * math.log(task.space.dim), 0.5 * math.sqrt(budget)))
-        self._stage: Evolution | RunOff | Refinement = Evolution(cloud, size, task.paired)
+        self._stage: Evolution | RunOff | Refinement
         if patience is None or task.gradients:  # gradients show the way downhill better than ranks can
             self._stage = Refinement(task, cloud, budget)
+        else:
+            size = 4 + int(max(3 * math.log(task.space.dim), 0.5 * math.sqrt(budget)))
+            self._stage = Evolution(cloud, size, task.paired)
 
     def ask(self) -> Proposal:
         if not self._queue:
