@@ -13,7 +13,7 @@ from scipy import optimize
 from sklearn.linear_model import RidgeCV
 
 from noisewise import statespace as ss
-from noisewise.study.tables import read_table
+from noisewise.tables import read_table
 
 
 def ridge(y, regressors):

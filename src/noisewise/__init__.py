@@ -3,46 +3,48 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from noisewise import _moved, plots
+
 if TYPE_CHECKING:
-    from noisewise.choose import select as select
     from noisewise.errors import EvaluationError as EvaluationError
     from noisewise.errors import NoisewiseError as NoisewiseError
     from noisewise.errors import UsageError as UsageError
-    from noisewise.optimize import maximize as maximize
-    from noisewise.optimize import minimize as minimize
-    from noisewise.plan_move import Planner as Planner
-    from noisewise.plan_move import plan as plan
     from noisewise.result import Result as Result
     from noisewise.result import Status as Status
     from noisewise.result import Trial as Trial
-    from noisewise.roots import find_root as find_root
-    from noisewise.running.root_search import Root as Root
     from noisewise.selection.result import Selection as Selection
-    from noisewise.space import Choice as Choice
-    from noisewise.space import Integer as Integer
-    from noisewise.space import Real as Real
-    from noisewise.study import Study as Study
+    from noisewise.task.space import Choice as Choice
+    from noisewise.task.space import Integer as Integer
+    from noisewise.task.space import Real as Real
+    from noisewise.verbs.find_root.ledger import Root as Root
+    from noisewise.verbs.find_root.verb import find_root as find_root
+    from noisewise.verbs.minimize.verb import maximize as maximize
+    from noisewise.verbs.minimize.verb import minimize as minimize
+    from noisewise.verbs.plan import Planner as Planner
+    from noisewise.verbs.plan import plan as plan
+    from noisewise.verbs.select.verb import select as select
+    from noisewise.verbs.study.verb import Study as Study
 
 # Names load on first use, so that `noisewise --help` does not wait for NumPy and SciPy.
 _HOMES = {
-    "Choice": "space",
+    "Choice": "task.space",
     "EvaluationError": "errors",
-    "Integer": "space",
+    "Integer": "task.space",
     "NoisewiseError": "errors",
-    "Planner": "plan_move",
-    "Real": "space",
+    "Planner": "verbs.plan",
+    "Real": "task.space",
     "Result": "result",
-    "Root": "running.root_search",
+    "Root": "verbs.find_root.ledger",
     "Selection": "selection.result",
     "Status": "result",
-    "Study": "study",
+    "Study": "verbs.study.verb",
     "Trial": "result",
     "UsageError": "errors",
-    "find_root": "roots",
-    "maximize": "optimize",
-    "minimize": "optimize",
-    "plan": "plan_move",
-    "select": "choose",
+    "find_root": "verbs.find_root.verb",
+    "maximize": "verbs.minimize.verb",
+    "minimize": "verbs.minimize.verb",
+    "plan": "verbs.plan",
+    "select": "verbs.select.verb",
 }
 _SUBPACKAGES = ("approximation", "integrations", "planning", "problems", "search", "selection", "statespace")
 
@@ -52,7 +54,7 @@ __all__ = [*_HOMES, *_SUBPACKAGES]
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"noisewise.{_HOMES[name]}"), name)
-    if name in _SUBPACKAGES:
+    if name in _SUBPACKAGES or f"noisewise.{name}" in _moved.MOVED:
         return import_module(f"noisewise.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("noisewise")
@@ -61,3 +63,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+def _paint(subject: object, **options: Any) -> Any:
+    from noisewise.report.painter import paint
+
+    return paint(subject, **options)
+
+
+plots.use_painter(_paint)
+_moved.keep_old_paths()

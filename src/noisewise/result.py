@@ -7,13 +7,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from noisewise.space import Array, Space
+from noisewise import plots
+from noisewise.arrays import Array
 from noisewise.stats.intervals import Estimate
+from noisewise.task.space import Space
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,7 +107,7 @@ class Result:
 
     def plot(self) -> Figure:
         """The progress, each input's effect and the noise, as one Matplotlib figure."""
-        figure: Figure = import_module("noisewise.report.figures").overview(self)  # that layer is above this one
+        figure: Figure = plots.draw(self)
         return figure
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisewise.running import program
-from noisewise.running.command_line import parse_command
-from noisewise.running.program_process import Finished
+from noisewise.programs import program
+from noisewise.programs.command_line import parse_command
+from noisewise.programs.process import Finished
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ import pytest
 from scipy import stats
 
 import noisewise as nw
-from noisewise.plan_move import Planner
 from noisewise.planning import OCBA, UCT, Method, solve
 from noisewise.planning.backups import mixed
 from noisewise.planning.chance import Chance
 from noisewise.planning.tree import Node, Tree
 from noisewise.problems import Inventory, TicTacToe
+from noisewise.verbs.plan import Planner
 
 METHODS = ["auto", "ocba", "uct"]
 
@@ -188,7 +188,7 @@ def test_a_full_tree_stays_within_its_limit_and_goes_on_working(method):
 
 def test_seconds_end_the_search(monkeypatch):
     clock = iter(range(100))
-    monkeypatch.setattr("noisewise.plan_move.time", type("Clock", (), {"monotonic": lambda: next(clock)}))
+    monkeypatch.setattr("noisewise.verbs.plan.time", type("Clock", (), {"monotonic": lambda: next(clock)}))
     assert nw.plan(Inventory(), 5, seconds=10, horizon=3).rollouts == 10
 
 

@@ -7,7 +7,7 @@ from noisewise.search import Auto, Observation, Task
 from noisewise.search.surrogate import gp
 from noisewise.search.surrogate.bowl import fit_gradients, fit_values
 from noisewise.search.surrogate.outliers import find_outliers
-from noisewise.space import Space
+from noisewise.task.space import Space
 
 SLOPE = np.array([1.0, -2.0, 0.5])
 CURVATURE = np.array([[4.0, 1.0, 0.0], [1.0, 3.0, -1.0], [0.0, -1.0, 2.0]])

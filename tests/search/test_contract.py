@@ -7,7 +7,7 @@ import pytest
 
 import noisewise as nw
 from noisewise.search import METHODS, Observation, Task
-from noisewise.space import Space
+from noisewise.task.space import Space
 
 BOX = [(-1.0, 2.0), nw.Real(0.01, 10, log=True), nw.Integer(-3, 8)]
 MIXED = {"rate": (0.0, 1.0), "size": nw.Integer(1, 300, log=True), "mode": nw.Choice(["a", "b", "c"])}

@@ -12,9 +12,9 @@ import pytest
 
 import noisewise as nw
 from noisewise.running.objective import Outcome
-from noisewise.running.optimization import Optimization
 from noisewise.search import MRAS, Observation, Schedule, Task
-from noisewise.space import Space
+from noisewise.task.space import Space
+from noisewise.verbs.minimize.optimization import Optimization
 
 ROOT = Path(__file__).parents[2]
 SQUARE = [(0, 1)] * 2

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import noisewise as nw
-from noisewise.running.contest import Contest
 from noisewise.running.objective import Outcome
 from noisewise.selection import ProbabilisticSearch
 from noisewise.selection.race import Goal
+from noisewise.verbs.select.contest import Contest
 
 
 def normal(means, sds=1.0, seed=0):

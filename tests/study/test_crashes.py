@@ -1,4 +1,4 @@
-"""Studies under killed processes, shared files and full disks. benchmarks/study_crashes.py does it at length."""
+"""Studies under killed processes, shared files and full disks. benchmarks/study/crashes.py does it at length."""
 
 import multiprocessing
 import os

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
-from noisewise.space import Array
 
 LARGEST = 1e150  # the square of anything larger overflows
 

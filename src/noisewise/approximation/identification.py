@@ -9,9 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from noisewise.approximation.arrays import LARGEST, as_floats
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.result import format_setting, text_rows
-from noisewise.space import Array
 
 MAX_TERMS = 1_000
 MAX_DELAY = 10_000

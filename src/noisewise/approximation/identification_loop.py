@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 WARM_UP = 8  # equation-error steps for each parameter, which give an output-error model its first poles
 EARLY_FORGETTING, EARLY_DECAY = 0.05, 0.99  # gradients that were taken at poor early estimates must fade

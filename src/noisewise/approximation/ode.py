@@ -6,23 +6,23 @@ The iterates of θ ← θ + a·(h(θ) + noise) follow ẋ = h(x). They stay boun
 
 from __future__ import annotations
 
-import inspect
 import math
 import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from noisewise import plots
 from noisewise.approximation.arrays import LARGEST, as_floats, as_start, generator
 from noisewise.approximation.recursion import Recursion
 from noisewise.approximation.steps import as_schedule
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
 from noisewise.result import html_rows, text_rows
 from noisewise.search.gains import Schedule
-from noisewise.space import Array
+from noisewise.signatures import WithRng
 
 FAR = 1e12  # r, as a multiple of the size of x0
 STARTS, LIMIT_STEPS, BLOCKS = 8, 400, 5
@@ -64,7 +64,7 @@ class Stability:
 
     def plot(self) -> Any:
         """A Matplotlib figure of the iterates over the ODE's path, beside the paths of the scaled limit."""
-        return import_module("noisewise.report.ode").plot_stability(self)
+        return plots.draw(self)
 
     def _rows(self) -> list[tuple[str, str]]:
         return [("verdict", self.verdict), ("note", self.message)]
@@ -131,15 +131,11 @@ class _Field:
     def __init__(self, h: Callable[..., Any], dim: int, samples: int, rng: np.random.Generator) -> None:
         if not callable(h):
             raise UsageError(f"`h` must be a function, not {reprlib.repr(h)}.")
-        try:
-            self._options = {"rng": rng} if "rng" in inspect.signature(h).parameters else {}
-        except (TypeError, ValueError):  # some built-ins have no signature
-            self._options = {}
-        self._h, self._dim, self.samples = h, dim, samples
+        self._h, self._rng, self._dim, self.samples = WithRng(h), rng, dim, samples
 
     def __call__(self, x: Array) -> Array:
         try:
-            value = as_floats("h(x)", self._h(x.copy(), **self._options)).ravel()
+            value = as_floats("h(x)", self._h(x.copy(), self._rng)).ravel()
         except OverflowError:
             return np.full(self._dim, np.inf)
         if len(value) != self._dim:

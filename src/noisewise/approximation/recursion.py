@@ -9,9 +9,9 @@ import numpy as np
 
 from noisewise.approximation.arrays import LARGEST, Box, as_floats, as_start
 from noisewise.approximation.steps import as_schedule
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
 from noisewise.search.gains import Schedule, SelfTuningGain
-from noisewise.space import Array
 
 ONE_OVER_N = Schedule(1.0)
 

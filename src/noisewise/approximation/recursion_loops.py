@@ -6,7 +6,7 @@ from typing import Any
 from numba import njit
 
 from noisewise.approximation.arrays import LARGEST
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 
 @njit(cache=True, inline="always")

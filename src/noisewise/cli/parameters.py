@@ -18,7 +18,7 @@ _MISSPELLED_RANGE = re.compile(r"-?[\d.]+(?:e-?\d+)?[-:]-?[\d.]+(?:e-?\d+)?(?::\
 
 def parse_space(specs: Sequence[str] | None) -> dict[str, Input]:
     """The inputs that the `-p` options describe, by name."""
-    from noisewise.space import Space
+    from noisewise.task.space import Space
 
     if not specs:
         raise UsageError(f"There is no input to vary. Add -p NAME=VALUES for each one.\n{_FORMS}")

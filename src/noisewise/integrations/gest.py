@@ -10,11 +10,11 @@ from noisewise.integrations import import_extra
 from noisewise.result import Result, Status, Trial
 from noisewise.running.constraints import Limits
 from noisewise.running.objective import Outcome
-from noisewise.running.optimization import Optimization
 from noisewise.running.seeds import Stream
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
-from noisewise.space import Choice, Input, Real, Space
+from noisewise.task.space import Choice, Input, Real, Space
+from noisewise.verbs.minimize.optimization import Optimization
 
 if TYPE_CHECKING:
     from gest_api import generator

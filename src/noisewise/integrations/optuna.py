@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
 from noisewise.integrations import import_extra
-from noisewise.optimize import minimize
 from noisewise.result import Result, Status, Trial
 from noisewise.running.seeds import Seeds
 from noisewise.search.auto import Auto
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.summary import best_by_model, estimate_at
-from noisewise.space import Array, Choice, Input, Integer, Real, Space
+from noisewise.task.space import Choice, Input, Integer, Real, Space
+from noisewise.verbs.minimize.verb import minimize
 
 if TYPE_CHECKING:
     import optuna
@@ -79,7 +80,7 @@ class _Run:
     def __init__(self, name: str, distributions: dict[str, Any], budget: int | None, rng: np.random.Generator) -> None:
         self.study_name, self.distributions = name, distributions
         self._space = Space({name: _input(distribution) for name, distribution in distributions.items()})
-        self._search: Search = Auto().start(Task(self._space, budget), rng)
+        self._search: Search = Auto().start(SearchTask(self._space, budget), rng)
         self._asked: dict[int, tuple[Proposal, dict[str, Any]]] = {}
         self._told: set[int] = set()
 

@@ -1,6 +1,5 @@
 """noisewise as a `method` of `scipy.optimize.minimize`."""
 
-import inspect
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, OptimizeWarning
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
-from noisewise.integrations._roaming import Roaming
 from noisewise.result import Status
 from noisewise.running.constraints import Constraints
-from noisewise.running.objective import Objective
+from noisewise.running.objective import Function, Objective
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
-from noisewise.space import Array
+from noisewise.signatures import parameters_of
+from noisewise.verbs.minimize.unbounded import Roaming
 
 __all__ = ["scipy_method"]
 
@@ -111,28 +111,13 @@ def scipy_method(
 def _objective(fun: Callable[..., Any], jac: Callable[..., Any] | None, args: tuple[Any, ...]) -> Objective:
     # For jac=True, SciPy wraps `fun` in a cache, which would answer every repeat of a point with the same noise.
     if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
-        return Objective(_with_args(vars(fun)["fun"], args), True)
-    return Objective(_with_args(fun, args), _with_args(jac, args) if callable(jac) else False)
-
-
-def _with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
-    if not args:
-        return function
-    if "rng" in _parameters(function)[1 + len(args) :]:  # or it is the user's own, and among the args
-        return lambda x, rng: function(x, *args, rng=rng)
-    return lambda x: function(x, *args)
-
-
-def _parameters(function: Callable[..., Any]) -> list[str]:
-    try:
-        return list(inspect.signature(function).parameters)
-    except ValueError:  # some built-ins have no signature
-        return []
+        return Objective(Function(vars(fun)["fun"], args), True)
+    return Objective(Function(fun, args), Function(jac, args) if callable(jac) else False)
 
 
 def _halts(callback: Callable[..., Any], so_far: Any) -> bool:
     try:
-        if _parameters(callback) == ["intermediate_result"]:
+        if list(parameters_of(callback)) == ["intermediate_result"]:
             callback(intermediate_result=so_far)
         else:
             callback(so_far.x)

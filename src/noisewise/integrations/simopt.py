@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import TrialError, UsageError
 from noisewise.integrations import import_extra
-from noisewise.integrations._roaming import Roaming, box
 from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.objective import Objective
 from noisewise.search.registry import resolve
-from noisewise.space import Array, Integer, Real
+from noisewise.task.space import Integer, Real
+from noisewise.verbs.minimize.unbounded import Roaming, box
 
 if TYPE_CHECKING:
     from simopt import base

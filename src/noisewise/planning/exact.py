@@ -8,10 +8,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.planning import model as models
 from noisewise.planning.model import ExactModel, Transition
-from noisewise.space import Array
 
 MAX_TRANSITIONS = 5_000_000
 MAX_VALUES = 50_000_000  # states × stages

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
 from noisewise.result import Result
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
-from noisewise.space import Array, Choice, Input, Space
+from noisewise.task.space import Choice, Input, Space
 
 MIN_MODELLED_TRIALS = 5
 MAX_MODELLED_INPUTS = 100

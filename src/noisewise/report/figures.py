@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from noisewise.arrays import Array
 from noisewise.report.analysis import Analysis, Effect
 from noisewise.result import Result
-from noisewise.space import Array, Choice, Integer
-from noisewise.study.tables.writing import printable
+from noisewise.tables.writing import printable
+from noisewise.task.space import Choice, Integer
 
 WIDTH = 9.0
 BLUE, ORANGE, GREEN, RED, GREY = "#2166ac", "#d9730d", "#1b7f5c", "#b2182b", "#7b8494"

@@ -15,9 +15,9 @@ from noisewise.errors import EvaluationError
 from noisewise.report import figures
 from noisewise.report.analysis import Analysis
 from noisewise.result import Trial, format_estimate, format_setting
-from noisewise.space import Space
 from noisewise.study.codec import show_input
-from noisewise.study.journal import Journal
+from noisewise.task.space import Space
+from noisewise.verbs.study.journal import Journal
 
 MAX_LISTED_TRIALS = 1000
 MAX_LISTED_INPUTS = 30

@@ -8,9 +8,9 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from noisewise.arrays import Array
 from noisewise.errors import number_between
 from noisewise.report.figures import BLUE, GREY, STYLE, WIDTH
-from noisewise.space import Array
 
 if TYPE_CHECKING:
     from noisewise.statespace import Fit

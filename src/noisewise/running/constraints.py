@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
 from noisewise.result import Result, Trial, format_setting
 from noisewise.running.objective import own_copy
-from noisewise.space import Array
 from noisewise.stats.intervals import Estimate, mean_interval, two_valued_interval
 
 MAX_LIMITS = 50

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import reprlib
 from abc import ABC, abstractmethod
@@ -12,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import TrialError, UsageError
-from noisewise.space import Array
+from noisewise.signatures import WithRng
 
 
 class SeededObjective(ABC):
@@ -98,25 +98,19 @@ class Objective:
             return Outcome.of_exception(error)
 
 
-class _Function(SeededObjective):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        try:
-            rng = inspect.signature(function).parameters.get("rng")
-        except (TypeError, ValueError):  # some built-ins have no signature
-            rng = None
-        self.paired = rng is not None
-        self._positional = rng is not None and rng.kind is rng.POSITIONAL_ONLY
+class Function(SeededObjective):
+    """A Python function of the setting and `args`, whose `rng` parameter, if it has one, is seeded."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...] = ()) -> None:
+        self._call = WithRng(function, args)
+        self.paired = self._call.wants_rng
 
     def __call__(self, x: Any, seed: int) -> Any:
-        if not self.paired:
-            return self._function(x)
-        rng = np.random.default_rng(seed)
-        return self._function(x, rng) if self._positional else self._function(x, rng=rng)
+        return self._call(x, seed)
 
 
 def _with_seed(function: Callable[..., Any]) -> SeededObjective:
-    return function if isinstance(function, SeededObjective) else _Function(function)
+    return function if isinstance(function, SeededObjective) else Function(function)
 
 
 def own_copy(x: Any) -> Any:

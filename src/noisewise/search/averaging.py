@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 BLOCK_GROWTH = 0.15  # a block closes when it holds this share of all iterates
 SHORTEST_TAIL = 0.25

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.region import Region
-from noisewise.space import Array, Space
+from noisewise.task.space import Space
 
 
 @dataclass(frozen=True)
-class Task:
+class SearchTask:
     """What a search knows before its first evaluation."""
 
     space: Space
@@ -75,5 +76,5 @@ class Method(ABC):
     """The settings of a search method. They hold no state, so one object serves any number of runs."""
 
     @abstractmethod
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         """A fresh search. Raises UsageError, naming a method that can, if this one cannot do the task."""

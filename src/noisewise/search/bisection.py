@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from noisewise.arrays import Array
 from noisewise.errors import number_between, whole_number
-from noisewise.search.base import Method, Observation, Proposal, Search, Task
+from noisewise.search.base import Method, Observation, Proposal, Search, SearchTask
 from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.history import History
 from noisewise.search.kendall import concordance, critical_concordance, pair_signs
-from noisewise.space import Array
 
 MAX_INPUTS = 1000
 MAX_SAMPLE = 80  # a reduction costs the cube of the sample's size
@@ -43,7 +43,7 @@ class Bisection(Method):
         number_between("greed", self.greed, 0, 1, at_low=True, at_high=True)
         object.__setattr__(self, "candidates", whole_number("candidates", self.candidates, most=1000))
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         require_ordered_inputs("bisection", task)
         require_few_inputs("bisection", task, MAX_INPUTS)
         return _BisectionSearch(self, task, rng)
@@ -79,7 +79,7 @@ def reduce_sample(points: Array, values: Array, level: float) -> Reduced:
 
 
 class _BisectionSearch(Search):
-    def __init__(self, settings: Bisection, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, settings: Bisection, task: SearchTask, rng: np.random.Generator) -> None:
         self._settings, self._space, self._rng = settings, task.space, rng
         self._history = History(task.space.dim)
         self._seen: deque[Array] = deque(maxlen=MAX_REMEMBERED)  # pending points too

@@ -1,10 +1,10 @@
 """Refusals that several methods share. All come before the first evaluation."""
 
 from noisewise.errors import UsageError
-from noisewise.search.base import Task
+from noisewise.search.base import SearchTask
 
 
-def require_ordered_inputs(method: str, task: Task) -> None:
+def require_ordered_inputs(method: str, task: SearchTask) -> None:
     if task.space.categorical.any():
         raise UsageError(
             f"Method `{method}` needs inputs that have an order, and a Choice has none. "
@@ -12,7 +12,7 @@ def require_ordered_inputs(method: str, task: Task) -> None:
         )
 
 
-def require_few_inputs(method: str, task: Task, most: int) -> None:
+def require_few_inputs(method: str, task: SearchTask, most: int) -> None:
     if task.space.dim > most:
         raise UsageError(
             f"Method `{method}` takes up to {most:,} inputs, and the space has {task.space.dim:,}. "

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import number_between
-from noisewise.space import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.base import Observation
-from noisewise.space import Array
 
 
 class History:

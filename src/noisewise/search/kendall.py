@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 
 def pair_signs(values: Array) -> Array:

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from noisewise.arrays import Array
 from noisewise.errors import number_between, whole_number
 from noisewise.search.averaging import IterateAverage
-from noisewise.search.base import Method, Observation, Proposal, Search, Task
+from noisewise.search.base import Method, Observation, Proposal, Search, SearchTask
 from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.units import Units
 from noisewise.search.warm_start import WarmStart
-from noisewise.space import Array
 
 MAX_INPUTS = 500  # the model has a full covariance matrix
 MAX_SAMPLES = 100_000
@@ -50,7 +50,7 @@ class MRAS(Method):
         number_between("mixing", self.mixing, 0, 0.5, at_high=True)
         number_between("spread", self.spread, 1e-12, 1, at_high=True)
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         require_ordered_inputs("mras", task)
         require_few_inputs("mras", task, MAX_INPUTS)
         return _MRASSearch(self, task, rng)
@@ -65,7 +65,7 @@ class _Sample:
 
 
 class _MRASSearch(Search):
-    def __init__(self, settings: MRAS, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, settings: MRAS, task: SearchTask, rng: np.random.Generator) -> None:
         self._settings, self._task, self._rng = settings, task, rng
         dim = task.space.dim
         self._warm_start, self._units, self._average = WarmStart(task), Units(), IterateAverage()

@@ -4,22 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisewise.search.base import Method, Observation, Proposal, Search, Task
+from noisewise.arrays import Array
+from noisewise.search.base import Method, Observation, Proposal, Search, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.summary import best_by_model
-from noisewise.space import Array
 
 
 @dataclass(frozen=True)
 class Random(Method):
     """Uniform random points. The answer is the one that a model of the data expects most of, not the luckiest."""
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         return _RandomSearch(task, rng)
 
 
 class _RandomSearch(Search):
-    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         self._space, self._rng, self._start = task.space, rng, task.start
         self._history = History(task.space.dim)
 

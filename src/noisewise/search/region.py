@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.space import Array, Space
+from noisewise.task.space import Space
 
 MAX_TRIES = 20_000
 HALVINGS = 6

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from noisewise.search.base import Observation, Task
+from noisewise.arrays import Array
+from noisewise.search.base import Observation, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.summary import best_by_model
-from noisewise.space import Array
 
 MAX_MODELLED_INPUTS = 50
 
@@ -13,7 +13,7 @@ MAX_MODELLED_INPUTS = 50
 class WarmStart:
     """The best place among observations from elsewhere, such as an earlier run; or else x0; or else the centre."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: SearchTask) -> None:
         self._task = task
         self._history = History(task.space.dim)
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from noisewise.arrays import Array
 from noisewise.selection.samples import Samples
-from noisewise.space import Array
 from noisewise.stats.sequences import one_sided_radius
 
 FIRST = 10  # evaluations of each option before any is judged

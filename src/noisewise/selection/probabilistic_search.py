@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.selection.base import Method, Selector
 from noisewise.selection.samples import Draw, Samples
-from noisewise.space import Array
 from noisewise.stats.moments import Moments
 
 LEAST_BATCH = 5  # section VI

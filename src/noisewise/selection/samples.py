@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.stats.moments import Moments
 
 FAILURES_TO_DROP = 5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 
 def from_partial(partial: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.coordinates import Coordinates
 from noisewise.statespace.forms import Parameters
 from noisewise.statespace.likelihood import Likelihood

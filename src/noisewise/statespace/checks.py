@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between
-from noisewise.space import Array
 
 MAX_COEFFICIENTS = 1000
 MAX_BYTES = 4 * 2**30

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.autoregression import from_partial, to_partial
 from noisewise.statespace.forms import Parameters
 from noisewise.statespace.likelihood import Likelihood

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
-from noisewise.space import Array
 from noisewise.statespace.checks import MAX_COEFFICIENTS, require_memory, signal
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace import ml
 from noisewise.statespace.autoregression import polynomial, to_partial
 from noisewise.statespace.coordinates import LEAST_NOISE, MOST_PERSISTENT, Coordinates

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
-from noisewise.space import Array
 from noisewise.statespace import checks, em, ml, mras
 from noisewise.statespace.autoregression import frequencies
 from noisewise.statespace.band import smoothed_response, standard_errors

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.autoregression import polynomial
 from noisewise.statespace.system import Score, System
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.space import Array
 from noisewise.statespace.checks import numbers, require_memory, shaped
 from noisewise.statespace.system import Sweep, System
 

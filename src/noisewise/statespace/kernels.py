@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOG_2PI = math.log(2 * math.pi)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.forms import Form, Parameters
 from noisewise.statespace.static import StaticPart
 from noisewise.statespace.system import Sweep

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.coordinates import Coordinates
 from noisewise.statespace.forms import Parameters
 from noisewise.statespace.likelihood import Climb, Likelihood

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from noisewise.search.base import Observation, Task
+from noisewise.search.base import Observation, SearchTask
 from noisewise.search.mras import MRAS
-from noisewise.space import Space
 from noisewise.statespace.coordinates import Coordinates
 from noisewise.statespace.forms import Parameters
 from noisewise.statespace.likelihood import Climb, Likelihood
+from noisewise.task.space import Space
 
 _SCOUTING_ROUNDS = 3
 _ROUNDS = 30
@@ -44,7 +44,7 @@ def _search(likelihood: Likelihood, start: Parameters, rng: np.random.Generator,
     axes, distance = coordinates.error_axes()
     axes *= min(distance / math.sqrt(dim), 2.0) / caution / _SPREAD
     samples = dim + 8
-    task = Task(Space([(0.0, 1.0)] * dim), budget=_GENERATIONS * samples, start=np.full(dim, 0.5))
+    task = SearchTask(Space([(0.0, 1.0)] * dim), budget=_GENERATIONS * samples, start=np.full(dim, 0.5))
     search = MRAS(samples=samples, growth=1, spread=_SPREAD).start(task, rng)
     for _ in range(_GENERATIONS * samples):
         proposal = search.ask()

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from importlib import import_module
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from noisewise import plots
+from noisewise.arrays import Array
 from noisewise.result import html_rows, text_rows, to_plain
-from noisewise.space import Array
 from noisewise.statespace.autoregression import frequencies
 
 if TYPE_CHECKING:
@@ -85,8 +85,7 @@ class Fit:
 
     def plot(self, *, rate: float | None = None) -> Figure:
         """A Matplotlib figure of the response over lag and time. `rate`, in samples a second, puts both in seconds."""
-        # By name, since reports lie above this layer.
-        figure: Figure = import_module("noisewise.report.response").plot_response(self, rate=rate)
+        figure: Figure = plots.draw(self, rate=rate)
         return figure
 
     def to_dict(self) -> dict[str, Any]:

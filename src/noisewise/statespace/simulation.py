@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
-from noisewise.space import Array
 from noisewise.statespace.autoregression import polynomial, to_partial
 from noisewise.statespace.checks import decay_or_matrix, dictionary_matrix, regressor_matrix, shaped
 

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.autoregression import from_partial, polynomial
 from noisewise.statespace.forms import Parameters
 from noisewise.statespace.likelihood import Climb, Likelihood

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.statespace.system import Sweep
 
 _STRENGTHS = np.logspace(-10, 6, 161)  # relative to the mean eigenvalue of the regressors' Gram matrix

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 UNBOUNDED = (-math.inf, math.inf)
 

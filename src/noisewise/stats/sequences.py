@@ -15,7 +15,7 @@ from functools import lru_cache
 
 from scipy import special
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 from noisewise.stats.intervals import UNBOUNDED, Estimate
 from noisewise.stats.moments import Moments
 

@@ -1,5 +1,1 @@
-"""Studies that outlast a process, and the tables that people exchange with them."""
-
-from noisewise.study.study import Study
-
-__all__ = ["Study"]
+"""The file of a study, and what its events say. docs/file-format.md describes it."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from noisewise.errors import UsageError
 from noisewise.search import METHODS, Method, Schedule
-from noisewise.space import Choice, Input, Integer, Real, Space
+from noisewise.task.space import Choice, Input, Integer, Real, Space
 
 Row: TypeAlias = list[float]  # a setting: one number per input, which for a choice is the option's place in its list
 

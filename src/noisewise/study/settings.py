@@ -10,8 +10,8 @@ from noisewise.result import format_setting
 from noisewise.running.ledger import MAX_BUDGET
 from noisewise.running.seeds import Seeds
 from noisewise.search.registry import resolve
-from noisewise.space import Space
 from noisewise.study import codec
+from noisewise.task.space import Space
 
 AMENDABLE = ("budget", "method", "paired", "gradients", "rounded")
 

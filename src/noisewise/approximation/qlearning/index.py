@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noisewise.approximation.arrays import as_floats
+from noisewise.arrays import Array
 from noisewise.errors import EvaluationError, UsageError, in_stable_order
-from noisewise.space import Array
 
 MAX_PAIRS = 1_000_000
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 # The columns of `cells`, which has a row for each pair.
 VALUE, VISITS, AREA, SINCE, BORN, SQUARED_ERROR = range(6)

@@ -5,39 +5,24 @@ from __future__ import annotations
 import math
 import reprlib
 from array import array
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from noisewise.approximation.qlearning.index import Index, finite_reward
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.space import Array
+from noisewise.planning.toy_text import ToyText
 
 MAX_OUTCOMES = 5_000_000
-
-
-class _Environment:
-    def __init__(self, table: Mapping[int, Mapping[int, Any]]) -> None:
-        self._table = table
-
-    def actions(self, state: int) -> list[int]:
-        if state not in self._table:
-            raise UsageError(f"The environment has no state {reprlib.repr(state)}. Give an observation, or none.")
-        return [int(action) for action in self._table[state]]
-
-    def transitions(self, state: int, action: int) -> list[tuple[float, int | None, float]]:
-        return [(p, None if ended else int(after), reward) for p, after, reward, ended in self._table[state][action]]
 
 
 def model_and_starts(given: Any, state: Any) -> tuple[Any, list[Any]]:
     inner = getattr(given, "unwrapped", None)
     if inner is not None:
-        if not isinstance(getattr(inner, "P", None), Mapping) or getattr(inner, "fickle_passenger", False):
-            raise UsageError("The environment has no full transition table `P`. Step it yourself, with a `QLearner`.")
+        given = ToyText(inner, "Step it yourself, with a `QLearner`.")
         if state is None and hasattr(inner, "initial_state_distrib"):
-            return _Environment(inner.P), np.flatnonzero(inner.initial_state_distrib).tolist()
-        given = _Environment(inner.P)
+            return given, np.flatnonzero(inner.initial_state_distrib).tolist()
     moves = hasattr(given, "step") or hasattr(given, "transitions")
     if isinstance(given, type) or not (moves and callable(getattr(given, "actions", None))):
         raise UsageError(

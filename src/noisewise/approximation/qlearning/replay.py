@@ -10,8 +10,8 @@ import numpy as np
 from noisewise.approximation.qlearning.criterion import Criterion, Discount
 from noisewise.approximation.qlearning.index import Index, Log, distinct
 from noisewise.approximation.qlearning.result import QValues
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.space import Array
 
 TOLERANCE = 1e-11  # as a share of the largest value
 MOST_PASSES = 50_000

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from noisewise.approximation.qlearning.index import Index
+from noisewise.arrays import Array
 from noisewise.result import html_rows, text_rows
-from noisewise.space import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -12,9 +12,9 @@ from noisewise.approximation.qlearning.index import Index
 from noisewise.approximation.qlearning.loops import AREA, BORN, COLUMNS, SINCE, TIME, VALUE, VISITS, Rule
 from noisewise.approximation.qlearning.result import QValues
 from noisewise.approximation.steps import as_schedule
+from noisewise.arrays import Array
 from noisewise.errors import UsageError
 from noisewise.search.gains import Schedule
-from noisewise.space import Array
 
 
 class Table:

@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.result import format_estimate, format_setting, html_rows, text_rows
-from noisewise.space import Array
 
 FARTHEST = 1e13  # how far a search goes, as a multiple of its first probe
 

@@ -11,7 +11,7 @@ from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import Asking, mean_and_error, sample
 from noisewise.approximation.rootfinding.local_fit import LocalFit
 from noisewise.approximation.rootfinding.slope import Probes
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 CHANCE = 5e-4  # that one look takes noise for a sign
 RETREATS = 6  # in one look, from points at which g fails

@@ -10,8 +10,8 @@ from noisewise.approximation.arrays import LARGEST, Box, as_floats, as_start, ge
 from noisewise.approximation.rootfinding.base import Batch, RootEstimate, RootSearch
 from noisewise.approximation.rootfinding.newton import Newton
 from noisewise.approximation.rootfinding.robbins_monro import RobbinsMonro, RobbinsMonroSearch
+from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
-from noisewise.space import Array
 
 MAX_UNKNOWNS = 200  # the Jacobian takes memory and time that grow as their cube
 

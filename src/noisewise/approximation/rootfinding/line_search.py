@@ -9,7 +9,7 @@ import numpy as np
 
 from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import Asking, mean_and_error, sample
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 SIGNIFICANT = 3.0  # standard errors
 MOST_POINTS = 40

@@ -10,7 +10,7 @@ from scipy import special
 
 from noisewise.approximation.rootfinding.base import mean_and_error
 from noisewise.approximation.rootfinding.slope import Slope
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 MOST_BLUR = 0.45  # beyond 1/1.96, Fieller's interval is unbounded
 

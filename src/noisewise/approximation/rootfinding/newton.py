@@ -14,8 +14,8 @@ from noisewise.approximation.rootfinding.crossing import Crossing
 from noisewise.approximation.rootfinding.line_search import SIGNIFICANT, line_search
 from noisewise.approximation.rootfinding.local_fit import MOST_BLUR, LocalFit, Visit
 from noisewise.approximation.rootfinding.slope import Probes, Slope, probe, survey
+from noisewise.arrays import Array
 from noisewise.result import format_setting
-from noisewise.space import Array
 
 PROBE_SHARE = 0.2  # of the calls near the root; it costs a factor of 1/√0.8 in the error
 GROWTH = 0.3  # a round makes this share of the calls near the root so far

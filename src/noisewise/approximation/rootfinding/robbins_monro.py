@@ -12,10 +12,10 @@ from noisewise.approximation.recursion import ONE_OVER_N, Recursion
 from noisewise.approximation.rootfinding.base import FARTHEST, Asking, Batch, RootEstimate
 from noisewise.approximation.rootfinding.newton import Newton
 from noisewise.approximation.steps import as_schedule
+from noisewise.arrays import Array
 from noisewise.result import format_setting
 from noisewise.search.averaging import IterateAverage
 from noisewise.search.gains import Schedule
-from noisewise.space import Array
 
 CHECK_SHARE = 0.25
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import Asking, Batch, mean_and_error
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 CLEAR = 4.0  # standard errors by which a difference must stand out from the noise
 WIDENINGS = 8  # tries at telling the axes apart, once each is clear by itself

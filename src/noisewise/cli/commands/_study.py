@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from noisewise.study.journal import Journal
+    from noisewise.verbs.study.journal import Journal
 
 
 def open_study(path: Path, **options: Any) -> closing[Journal]:
-    from noisewise.study.journal import Journal
+    from noisewise.verbs.study.journal import Journal
 
     return closing(Journal(path, None, options))
 

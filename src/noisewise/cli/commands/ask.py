@@ -28,9 +28,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Get the settings to try next, as a sheet to fill in."""
+    from noisewise.lab.batches import ask_batch
     from noisewise.result import to_plain
-    from noisewise.study.lab import ask_batch
-    from noisewise.study.tables.writing import as_csv
+    from noisewise.tables.writing import as_csv
 
     if output is not None and output.suffix.lower() not in (".csv", ".xlsx"):
         raise UsageError(f"{output} is neither .csv nor .xlsx. Give it one of those endings.")

@@ -35,10 +35,10 @@ def command(
     For a table, this is the measured setting with the best mean, judged by its own runs and by its neighbours'. Those
     that cannot be told from it are listed too.
     """
+    from noisewise.lab.ranking import rank
+    from noisewise.lab.sheet import MAX_SHEET_ROWS
     from noisewise.study.database import is_database
-    from noisewise.study.ranking import rank
-    from noisewise.study.sheet import MAX_SHEET_ROWS
-    from noisewise.study.tables import read_table
+    from noisewise.tables import read_table
 
     if is_database(path):
         if inputs:

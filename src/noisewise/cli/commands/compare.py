@@ -61,10 +61,10 @@ def command(
       noisewise compare 'gzip -c big.txt' 'zstd -c big.txt'
     """
     from noisewise.cli.comparison import Comparison
-    from noisewise.running.command_line import parse_command
-    from noisewise.running.comparison import Commands, run_for
-    from noisewise.running.contest import Contest
-    from noisewise.running.program import Measurement
+    from noisewise.programs.command_line import parse_command
+    from noisewise.programs.program import Measurement
+    from noisewise.verbs.compare import Commands, run_for
+    from noisewise.verbs.select.contest import Contest
 
     labelled = _labelled(lines or [])
     goal = _goal(confidence, tolerance)

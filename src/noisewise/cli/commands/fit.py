@@ -11,7 +11,7 @@ from noisewise.cli.output import note, print_result
 from noisewise.errors import UsageError, number_between
 
 if TYPE_CHECKING:
-    from noisewise.space import Array
+    from noisewise.arrays import Array
     from noisewise.statespace import Fit
 
 ORDER = 200
@@ -86,7 +86,7 @@ def _read(
     import numpy as np
 
     from noisewise.statespace import lagged
-    from noisewise.study.tables import read_table
+    from noisewise.tables import read_table
 
     table = read_table(file, names=(stimulus, response), decimal=decimal, encoding=encoding, keep_empty_rows=True)
     if table.name(stimulus) == table.name(response):

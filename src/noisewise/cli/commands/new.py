@@ -33,7 +33,7 @@ def command(
     Example:
       noisewise new lab.db -p temp=20.0..90.0 -p solvent=water,ethanol --target yield --maximize --budget 40
     """
-    from noisewise.study.sheet import check_names
+    from noisewise.lab.sheet import check_names
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)

@@ -43,8 +43,8 @@ def command(
     A blank result stays pending, and `failed` marks a failed run. Settings are stored as the sheet has them. A row
     without a trial number is added as an earlier measurement. Telling a sheet twice changes nothing.
     """
-    from noisewise.study.lab import tell_sheet
-    from noisewise.study.sheet import read_sheet
+    from noisewise.lab.batches import tell_sheet
+    from noisewise.lab.sheet import read_sheet
 
     with open_study(path) as journal:
         try:

@@ -64,8 +64,8 @@ def command(
     Example:
       noisewise tune -p level=1..19 -p mode=fast,safe -- ./job --level {level} --mode {mode} --seed {seed}
     """
-    from noisewise.running.program import RESULT, Measurement, Program
-    from noisewise.running.program_command import Command
+    from noisewise.programs.command import Command
+    from noisewise.programs.program import RESULT, Measurement, Program
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)

@@ -10,7 +10,7 @@ from noisewise.search.auto.local import LONG, Local
 from noisewise.search.auto.probe import Probe, probe_size
 from noisewise.search.auto.relay import Relay
 from noisewise.search.auto.survey import Survey
-from noisewise.search.base import Method, Search, Task
+from noisewise.search.base import Method, Search, SearchTask
 from noisewise.search.gradient import SPSA, SPDiGARSM
 from noisewise.search.surrogate.bowl import MAX_CROSS_TERM_INPUTS
 from noisewise.search.surrogate.summary import MAX_SITES
@@ -27,7 +27,7 @@ class Auto(Method):
     The budget and the number of inputs decide which of the three get a turn.
     """
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         space, budget = task.space, task.budget or OPEN_ENDED_BUDGET
         constrained = task.region is not None or task.limits > 0
         if space.dim > MAX_MODELLED_INPUTS:
@@ -44,7 +44,7 @@ class Auto(Method):
         return _staged(task, rng, budget)
 
 
-def _staged(task: Task, rng: np.random.Generator, budget: int) -> Search:
+def _staged(task: SearchTask, rng: np.random.Generator, budget: int) -> Search:
     survey_budget = _survey_budget(task, budget)
     if survey_budget >= budget:
         return Survey(task, rng)
@@ -53,14 +53,14 @@ def _staged(task: Task, rng: np.random.Generator, budget: int) -> Search:
     return Local(task, rng, Cloud.wide(task.space, task.start, pull=0.3), budget, LONG)
 
 
-def _worth_probing(task: Task, budget: int) -> bool:
+def _worth_probing(task: SearchTask, budget: int) -> bool:
     space = task.space
     if task.gradients or space.categorical.any() or _survey_budget(task, budget) >= budget:
         return False
     return space.dim <= MAX_CROSS_TERM_INPUTS and budget >= max(3000, 15 * probe_size(space.dim, budget))
 
 
-def _survey_budget(task: Task, budget: int) -> int:
+def _survey_budget(task: SearchTask, budget: int) -> int:
     space = task.space
     few_settings = space.discrete.all() and np.log(space.levels).sum() < np.log(100)
     if space.categorical.all() or few_settings:

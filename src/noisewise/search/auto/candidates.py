@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import pdist
 
+from noisewise.arrays import Array
 from noisewise.search.auto.knowledge import SAFE
 from noisewise.search.auto.terrain import Terrain
 from noisewise.search.surrogate.gp import GaussianProcess
-from noisewise.space import Array, Space
+from noisewise.task.space import Space
 
 
 def opening_design(space: Space, size: int, start: Array | None, rng: np.random.Generator) -> Array:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from noisewise.space import Array, Space
+from noisewise.arrays import Array
+from noisewise.task.space import Space
 
 WIDEST = 0.45  # standard deviation along any axis, in the unit cube
 NARROWEST = 1e-13

@@ -11,9 +11,9 @@ from collections import deque
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud, directions
 from noisewise.search.history import History
-from noisewise.space import Array
 
 
 class Evolution:

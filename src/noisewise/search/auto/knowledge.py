@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.surrogate.gp import GaussianProcess
-from noisewise.space import Array
 
 # It is an expectation over a normal surprise. The far nodes matter: they value long shots.
 SURPRISES = np.array([-3.3, -2.2, -1.2, -0.4, 0.4, 1.2, 2.2, 3.3], np.float32)

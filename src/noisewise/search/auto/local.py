@@ -8,13 +8,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.evolution import Evolution
 from noisewise.search.auto.refinement import Refinement
 from noisewise.search.auto.runoff import RunOff
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.history import History
-from noisewise.space import Array
 
 LONG, SHORT = 0.4, 0.25  # evolution's least share of the budget: on its own, and when a survey has gone before
 LONGEST = 0.7  # its greatest share, unless there is no noise to be seen
@@ -29,7 +29,7 @@ class Local(Search):
 
     def __init__(
         self,
-        task: Task,
+        task: SearchTask,
         rng: np.random.Generator,
         cloud: Cloud,
         budget: int,

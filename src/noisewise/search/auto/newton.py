@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.surrogate.bowl import MAX_CROSS_TERM_INPUTS, Bowl
-from noisewise.space import Array
 
 MAX_RESHAPING = 3.0  # of the variance along any direction, in one step
 GROSS_MISFIT = 15.0

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.local import Local
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.summary import best_by_model
-from noisewise.space import Array
 
 BOWL_SHARE = 0.95  # of the values' variance that a quadratic must explain
 
@@ -26,7 +26,7 @@ class Probe(Search):
     Closing in on a bowl by regression averages its ripples away, where a search that compares points is caught by them.
     """
 
-    def __init__(self, task: Task, rng: np.random.Generator, budget: int, usual: Callable[[int], Search]) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator, budget: int, usual: Callable[[int], Search]) -> None:
         self._task, self._rng, self._budget, self._usual = task, rng, budget, usual
         self._cloud = Cloud.wide(task.space)
         self._seen: list[Observation] = []

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud, directions
 from noisewise.search.auto.newton import GROSS_MISFIT, Step, newton_step, reshaped
-from noisewise.search.base import Task
+from noisewise.search.base import SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.bowl import Bowl, ValueFit, fit_gradients, fit_values
 from noisewise.search.surrogate.hazard import chance_of_success
-from noisewise.space import Array
 
 MAX_MODELLED = 100_000  # the latest observations; this bounds the memory of a fit
 REACH = 1.5  # the radius at which an observation counts half
@@ -37,7 +37,7 @@ class _Reading:
 class Refinement:
     """Moves, shapes and sizes a cloud by one regression for each batch."""
 
-    def __init__(self, task: Task, cloud: Cloud, budget: int) -> None:
+    def __init__(self, task: SearchTask, cloud: Cloud, budget: int) -> None:
         self.cloud, self._task = cloud, task
         dim = task.space.dim
         self.block = 2 + min(int(math.sqrt(dim) - 0.2), 4) if task.paired else 2

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.local import LONG, SHORT, Local
 from noisewise.search.auto.survey import Survey
-from noisewise.search.base import Observation, Proposal, Search, Task
-from noisewise.space import Array
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 
 SECOND_OPINION_BUDGET = 3000  # from here on, the local search looks for a basin of its own
 
@@ -18,7 +18,7 @@ SECOND_OPINION_BUDGET = 3000  # from here on, the local search looks for a basin
 class Relay(Search):
     """Gives the survey the first `survey_budget` of `budget` evaluations, or fewer if its model fails."""
 
-    def __init__(self, task: Task, rng: np.random.Generator, survey_budget: int, budget: int) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator, survey_budget: int, budget: int) -> None:
         self._task, self._rng, self._survey_budget, self._budget = task, rng, survey_budget, budget
         self._survey = Survey(replace(task, budget=survey_budget), rng)
         self._surveyed: list[Observation] = []

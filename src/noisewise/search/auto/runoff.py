@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
 from noisewise.search.history import History
-from noisewise.space import Array
 
 
 class RunOff:

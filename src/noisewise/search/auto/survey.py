@@ -7,14 +7,14 @@ from collections import deque
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.auto.candidates import Candidates, opening_design
 from noisewise.search.auto.knowledge import Pool
 from noisewise.search.auto.terrain import Terrain
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
-from noisewise.space import Array
 
 POINTS_PER_BLOCK = 5  # that share their random numbers
 MAX_PENDING = 100  # the latest pending points, which new ones keep clear of
@@ -26,7 +26,7 @@ class Survey(Search):
     The model holds a bounded number of points. A larger budget repeats each of them, so the cost per run stays flat.
     """
 
-    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         self._space, self._rng = task.space, rng
         space, budget = task.space, task.budget or MAX_SITES
         self._repeats = math.ceil(budget / MAX_SITES)

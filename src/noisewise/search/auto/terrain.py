@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from noisewise.search.base import Observation, Task
+from noisewise.arrays import Array
+from noisewise.search.base import Observation, SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.hazard import chance_of_success
 from noisewise.search.surrogate.summary import sites_of
-from noisewise.space import Array
 
 # In standard errors of the verdict: 2 for its interval, and the rest so that it usually passes.
 MARGIN = 3.0
@@ -19,7 +19,7 @@ MARGIN = 3.0
 class Terrain:
     """Keeps points within the known constraints, and judges their chance to give a value that keeps every limit."""
 
-    def __init__(self, task: Task, history: History) -> None:
+    def __init__(self, task: SearchTask, history: History) -> None:
         self._task, self._history = task, history
         self._excesses: list[Array] = []
         self._models: list[GaussianProcess | None] = [None] * task.limits

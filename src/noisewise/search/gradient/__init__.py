@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from noisewise.errors import UsageError, number_between, whole_number
-from noisewise.search.base import Method, Search, Task
+from noisewise.search.base import Method, Search, SearchTask
 from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.gains import Schedule
 from noisewise.search.gradient import estimators
@@ -40,7 +40,7 @@ class _GradientMethod(Method):
         require_schedules(gain=self.gain, probe=self.probe)
         object.__setattr__(self, "replicates", whole_number("replicates", self.replicates, most=10_000))
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         require_ordered_inputs(self._name, task)
         constants = self._constants(task)
         if not issubclass(self._estimator, estimators.SimultaneousPerturbation):
@@ -54,7 +54,7 @@ class _GradientMethod(Method):
             )
         return Descent(task, rng, estimator, constants)
 
-    def _constants(self, task: Task) -> Constants:
+    def _constants(self, task: SearchTask) -> Constants:
         return Constants(self.gain, self.probe, self.replicates, self.average)
 
 
@@ -125,7 +125,7 @@ class DiGARSM(_GradientMethod):
             number_between("variances", variance, 0, at_low=True)
         object.__setattr__(self, "variances", (value, gradient))
 
-    def _constants(self, task: Task) -> Constants:
+    def _constants(self, task: SearchTask) -> Constants:
         if not task.gradients:
             raise UsageError(
                 f"Method `{self._name}` needs gradients. Return (value, gradient) from the objective and pass "

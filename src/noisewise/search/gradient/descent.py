@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.averaging import IterateAverage
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.gains import Schedule, SelfTuningGain
 from noisewise.search.gradient.estimators import Estimator, Measured, Variances
 from noisewise.search.gradient.probe import Calibration, levels_around
 from noisewise.search.units import Units
 from noisewise.search.warm_start import WarmStart
-from noisewise.space import Array
 
 REACH = 0.25  # the longest step, as a share of the region
 WIDEST_PROBE = 0.2
@@ -62,7 +62,7 @@ class Descent(Search):
 
     def __init__(
         self,
-        task: Task,
+        task: SearchTask,
         rng: np.random.Generator,
         estimator: Estimator,
         constants: Constants,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 MAX_FULL_FACTORIAL = 4  # inputs
 

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.gradient.estimators import Variances
-from noisewise.space import Array, Space
+from noisewise.task.space import Space
 
 SMALLEST = 1e-6
 MEMORY = 0.8  # noise and curvature change along the way, so each check fades the earlier ones by this much

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisewise.errors import UsageError, number_between, whole_number
-from noisewise.search.base import Method, Search, Task
+from noisewise.search.base import Method, Search, SearchTask
 from noisewise.search.checks import require_few_inputs, require_ordered_inputs
 from noisewise.search.gains import Schedule
 from noisewise.search.gradient import MAX_DESIGN_INPUTS, require_schedules
@@ -39,7 +39,7 @@ class Learning(Method):
                 raise UsageError(f"`{name}` must be a function of n, such as lambda n: n**0.4, not {growth!r}.")
             number_between(f"{name}(1)", growth(1), 0, at_low=True)
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         return OnlineRule(task, rng, self.points or _points, self.repeats or _repeats)
 
 
@@ -57,7 +57,7 @@ class LearningKW(Learning):
         super().__post_init__()
         require_schedules(gain=self.gain, probe=self.probe)
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         require_ordered_inputs("learning-kw", task)
         require_few_inputs("learning-kw", task, MAX_DESIGN_INPUTS)
         constants = Constants(self.gain, self.probe)
@@ -79,7 +79,7 @@ class LearningOffline(Method):
         if self.repeats is not None:
             whole_number("repeats", self.repeats)
 
-    def start(self, task: Task, rng: np.random.Generator) -> Search:
+    def start(self, task: SearchTask, rng: np.random.Generator) -> Search:
         return OfflineRule(task, rng, lambda time: self.repeats or max(2, math.sqrt(task.budget or time) / 2))
 
 

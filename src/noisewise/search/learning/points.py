@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noisewise.search.base import Observation, Task
+from noisewise.arrays import Array
+from noisewise.search.base import Observation, SearchTask
 from noisewise.search.units import Units
-from noisewise.space import Array
 
 _COLUMNS = np.dtype([(name, float) for name in ("asked", "count", "failures", "mean", "scatter", "score")])
 MAX_TREND_INPUTS = 50
@@ -18,7 +18,7 @@ MAX_TREND_INPUTS = 50
 class Points:
     """A point is known by its place, so observations from an earlier run add up as if this run had asked for them."""
 
-    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         self._space, self._units = task.space, Units()
         self._fresh = _spread_points(task, rng)
         self._index: dict[bytes, int] = {}
@@ -114,7 +114,7 @@ def _variances(scatter: Array, freedom: Array) -> Array:
     return np.where(others, scatter[others].sum() / freedom[others].sum() if scatter[others].any() else own, own)
 
 
-def _spread_points(task: Task, rng: np.random.Generator) -> Iterator[Array]:
+def _spread_points(task: SearchTask, rng: np.random.Generator) -> Iterator[Array]:
     """x0, then a scrambled Sobol sequence: each point is uniform, and together they leave smaller holes."""
     from scipy.stats import qmc  # slow to import
 

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisewise.search.base import Observation, Proposal, Search, Task
+from noisewise.arrays import Array
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
 from noisewise.search.gradient.descent import Constants, Descent
 from noisewise.search.gradient.estimators import FiniteDifferences
 from noisewise.search.learning.points import Points
-from noisewise.space import Array
 
 Growth = Callable[[int], float]
 
 
 class _Rule(Search):
-    def __init__(self, task: Task, rng: np.random.Generator) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         self._task, self._points = task, Points(task, rng)
         self._time = 0  # n
 
@@ -50,7 +50,7 @@ class _Rule(Search):
 class OnlineRule(_Rule):
     """Section 1.4."""
 
-    def __init__(self, task: Task, rng: np.random.Generator, points: Growth, repeats: Growth) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator, points: Growth, repeats: Growth) -> None:
         super().__init__(task, rng)
         self._points_due, self._repeats_due = points, repeats
 
@@ -70,7 +70,7 @@ class SteppingRule(OnlineRule):
     """Section 2.2.1: to resample a point is to take a Kiefer–Wolfowitz step within its hypercube."""
 
     def __init__(
-        self, task: Task, rng: np.random.Generator, points: Growth, repeats: Growth, constants: Constants
+        self, task: SearchTask, rng: np.random.Generator, points: Growth, repeats: Growth, constants: Constants
     ) -> None:
         super().__init__(task, rng, points, repeats)
         self._rng, self._constants, self._estimator = rng, constants, FiniteDifferences(task.space.dim)
@@ -108,7 +108,7 @@ class SteppingRule(OnlineRule):
 class OfflineRule(_Rule):
     """Section 3.1: every point gets the same number of runs, one point after another."""
 
-    def __init__(self, task: Task, rng: np.random.Generator, repeats: Growth) -> None:
+    def __init__(self, task: SearchTask, rng: np.random.Generator, repeats: Growth) -> None:
         super().__init__(task, rng)
         self._repeats_due = repeats
 

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.surrogate.regression import Regression, fit_variance
-from noisewise.space import Array
 
 MAX_CROSS_TERM_INPUTS = 24
 MAX_CUBIC_INPUTS = 6

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
+from noisewise.arrays import Array
 from noisewise.search.surrogate import kernel
 from noisewise.search.surrogate.kernel import (
     BEND,
@@ -21,7 +22,7 @@ from noisewise.search.surrogate.kernel import (
 )
 from noisewise.search.surrogate.outliers import Outliers, find_outliers
 from noisewise.search.surrogate.scale import Scale
-from noisewise.space import Array, Space
+from noisewise.task.space import Space
 
 JITTER = 1e-11
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from noisewise.arrays import Array
 from noisewise.search.history import History
-from noisewise.space import Array
 
 MEMORY = 2000  # the latest observations: those near where the search is now
 

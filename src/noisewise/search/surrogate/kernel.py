@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from noisewise.space import Array, Space
+from noisewise.arrays import Array
+from noisewise.task.space import Space
 
 # Places in the vector of log hyperparameters. A length scale for each input follows them.
 SMOOTH, ROUGH, BOWL, NOISE, SHARED_LEVEL, SHARED_SHAPE, BEND, GROWTH, LENGTHS = range(9)

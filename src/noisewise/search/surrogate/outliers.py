@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 WILD_VARIANCE = 50.0  # of a wild value's noise, over the usual
 

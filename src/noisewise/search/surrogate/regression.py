@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from noisewise.arrays import Array
 from noisewise.search.surrogate.outliers import find_outliers
-from noisewise.space import Array
 
 ROUNDS = 3  # of refitting with better weights
 VAGUE = 1e4  # prior variance of the constant, for values of about unit size

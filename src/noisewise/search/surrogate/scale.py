@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisewise.space import Array
+from noisewise.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from noisewise.arrays import Array
 from noisewise.search.history import History
 from noisewise.search.surrogate.gp import Sites, fit
 from noisewise.search.surrogate.hazard import chance_of_success
-from noisewise.space import Array, Space
 from noisewise.stats.intervals import UNBOUNDED, Estimate
+from noisewise.task.space import Space
 
 MAX_SITES = 300  # the cost of a Gaussian process grows with the cube of this
 

@@ -1,0 +1,1 @@
+"""Sheets to and from a study, and the best row of a table."""

@@ -1,0 +1,1 @@
+"""Running a command, and reading a number from its output."""

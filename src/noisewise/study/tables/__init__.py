@@ -1,9 +1,0 @@
-"""The one reader and writer of CSV and xlsx files. docs/lab.md lists what it accepts.
-
-`read_table(path).numbers("yield")` is a column as an array, with NaN for blanks. Errors name the row and the column.
-"""
-
-from noisewise.study.tables.reading import read_table
-from noisewise.study.tables.table import Table
-
-__all__ = ["Table", "read_table"]

@@ -1,0 +1,61 @@
+"""Tables for people to fill in. Text stays text: nothing written here can become a formula."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from noisewise.tables.cells import is_number
+
+Rows = Sequence[Sequence[str | float]]
+
+# A spreadsheet set up for another separator starts a new cell after a semicolon or a tab.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-+=@＝＋－＠])")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+def defused(text: str) -> str:
+    """As it stands in a CSV file."""
+    return text if is_number(text) else _FORMULA.sub(r"\1'", printable(text))
+
+
+def as_csv(rows: Rows) -> str:
+    file = io.StringIO()
+    csv.writer(file, lineterminator="\n").writerows(
+        [defused(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return file.getvalue()
+
+
+def as_file(rows: Rows, suffix: str) -> bytes:
+    """The content of an xlsx file, or else of a CSV file. The first row is the header."""
+    if suffix.lower() != ".xlsx":
+        text = as_csv(rows)
+        return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
+
+    import openpyxl
+    from openpyxl.styles import Font, PatternFill
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title, sheet.freeze_panes = "Trials", "A2"
+    for row_number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            cell = sheet.cell(row_number, column)
+            if not isinstance(value, str):
+                cell.value = value
+            elif value:
+                cell.value = printable(value)
+                cell.data_type, cell.quotePrefix = "s", True
+            if row_number == 1:
+                cell.font = Font(bold=True)
+                sheet.column_dimensions[cell.column_letter].width = min(max(len(str(value)) + 3, 12), 40)
+            elif column == len(row):
+                cell.fill = PatternFill("solid", fgColor="FFF6D5")
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""`find_root`: where a noisy function has a mean of zero."""

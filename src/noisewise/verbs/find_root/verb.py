@@ -1,0 +1,55 @@
+"""`find_root`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from noisewise.approximation.rootfinding.robbins_monro import RobbinsMonro
+from noisewise.errors import whole_number
+from noisewise.running.loop import Callback, run
+from noisewise.verbs.find_root.ledger import Root, RootLedger, VectorObjective
+
+__all__ = ["Root", "find_root"]
+
+
+def find_root(
+    g: Callable[..., Any],
+    x0: Any,
+    budget: int,
+    *,
+    bounds: Any = None,
+    seed: int | None = None,
+    method: str | RobbinsMonro = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+) -> Root:
+    """Find the x at which the noisy function `g` has a mean of zero.
+
+    Args:
+        g: Takes an array of d unknowns and returns d numbers. Its slope may have any sign and scale. If it has a
+            parameter named `rng`, it gets a NumPy generator, and slopes are measured on common random numbers. An
+            exception, None, NaN or infinity is a failed trial.
+        x0: Where to start: a number, or a list of d.
+        budget: The most calls of `g`. Allow at least a few hundred for each unknown.
+        bounds: A `(low, high)` pair, or one for each unknown. None leaves a side open. No call is made outside them.
+        seed: The same seed gives the same run.
+        method: "auto", "robbins-monro" for the plain recursion, or a configured `approximation.RobbinsMonro`.
+        workers: How many calls run at once, as in `minimize`.
+        executor: Where they run, as in `minimize`.
+        callback: Called with each finished trial. If it returns True, the run stops.
+        progress: Whether to show a progress bar. By default, a long run shows one on a terminal.
+
+    Returns:
+        The root and a 95% interval for each coordinate. If there is no root in reach, or the recursion diverged,
+        `found` is False and `message` says why. After Ctrl-C, the result so far.
+
+    Raises:
+        UsageError: An argument is wrong. Nothing has been evaluated.
+        EvaluationError: Every evaluation failed.
+    """
+    objective = VectorObjective(g)
+    budget = whole_number("budget", budget)
+    ledger = RootLedger(x0, budget, bounds=bounds, method=method, seed=seed, paired=objective.paired)
+    status = run(ledger, objective, callback=callback, progress=progress, workers=workers, executor=executor)
+    return ledger.result(status)

@@ -1,0 +1,1 @@
+"""`minimize` and `maximize`: a search, then a verdict."""

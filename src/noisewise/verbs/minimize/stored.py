@@ -1,0 +1,83 @@
+"""`minimize` and `maximize` with a `store`."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from typing import Any
+
+from noisewise.errors import EvaluationError, UsageError
+from noisewise.result import Result, Status, Trial
+from noisewise.running.ledger import patience
+from noisewise.running.loop import run
+from noisewise.running.objective import Objective, Outcome
+from noisewise.study.database import StorageError
+from noisewise.task.space import Space
+from noisewise.verbs.study.journal import ConflictError, Journal
+from noisewise.verbs.study.verb import told_of
+
+
+def run_stored(
+    path: str | os.PathLike[str],
+    space: Space,
+    objective: Objective,
+    options: Mapping[str, Any],
+    loop_options: Mapping[str, Any],
+) -> Result:
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"`store` must be the name of a file, not {path!r}.")
+    with closing(Journal(path, space, options)) as journal:
+        books = _StoredBooks(journal)
+        try:
+            status = run(books, objective, **loop_options)
+        finally:
+            with suppress(StorageError):  # this process may live on, as a notebook's does
+                journal.release()
+        try:
+            return journal.result(None if status is Status.BUDGET_SPENT else status)
+        except EvaluationError as error:
+            advice = f"The failures in {journal.name} count against the budget: raise it, or name a new file."
+            raise EvaluationError(f"{error}\n{advice}", error.trials) from books.first_cause
+
+
+class _StoredBooks:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._failures = 0  # in this run alone, so that a mended objective gets its chance
+        self.first_cause: BaseException | None = None
+        self._held: set[int] = set()
+        self._count()
+
+    @property
+    def hopeless(self) -> bool:
+        return self.nfev == self.nfail and self._failures >= patience(self.budget)
+
+    def ask(self) -> Trial | None:
+        # Waiting for other processes lets this one take over if they die, and gives them all the same result.
+        while (trial := self._journal.ask()) is None:
+            if self._held or not self._journal.wait_for_others():
+                return None
+        self._held.add(trial.id)
+        return trial
+
+    def tell(self, trial: Trial, outcome: Outcome) -> None:
+        trial.value, trial.error, trial.gradient = outcome.value, outcome.error, outcome.gradient
+        self._failures += outcome.value is None
+        self.first_cause = self.first_cause or outcome.cause
+        told = told_of(outcome, self._journal.target)
+        try:
+            with suppress(ConflictError):  # this process was taken for dead, and another told first
+                self._journal.tell(trial.id, told)
+        except KeyboardInterrupt:  # the measurement is made, so it is stored first
+            with suppress(ConflictError):
+                self._journal.tell(trial.id, told)
+            raise
+        except StorageError as error:
+            raise StorageError(f"{error} Not stored: trial {trial.id}, which gave {outcome.value}.") from error
+        finally:
+            self._count()
+        self._held.discard(trial.id)
+
+    def _count(self) -> None:
+        with self._journal.reading() as record:
+            self.budget: int | None = record.settings["budget"]
+            self.nfev, self.nfail = record.nfev, record.nfail

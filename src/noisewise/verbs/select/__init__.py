@@ -1,0 +1,1 @@
+"""`select`: the best of a list of options."""

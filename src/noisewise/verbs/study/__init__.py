@@ -1,0 +1,1 @@
+"""`Study`: an optimization that the user drives, kept in step with its file."""

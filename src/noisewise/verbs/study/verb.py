@@ -1,0 +1,186 @@
+"""`Study`."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from noisewise.errors import TrialError, UsageError, whole_number
+from noisewise.result import Result, Trial
+from noisewise.running.objective import Outcome, as_gradient
+from noisewise.search import Method
+from noisewise.study import codec
+from noisewise.task.space import Choice, Space, SpaceLike
+from noisewise.verbs.study.journal import Journal
+
+
+class Study:
+    """An optimization that you drive, with `ask` and `tell`. Threads and processes may share it.
+
+    When a file is reopened, whatever is left out comes from the file. `budget`, `method`, `paired`, `gradients` and
+    `rounded` may change then; a change to anything else is refused.
+
+    Args:
+        path: The SQLite file, which is made if it does not exist. None keeps the study in memory.
+        space: The inputs, as for `minimize`.
+        budget: The most trials to issue. The last few confirm the answer. Without it, the search never ends.
+        seed: The same seed, and the same asks and tells, give the same trials.
+        method: A name, or a configured object from `noisewise.search`.
+        x0: The setting in use today.
+        maximize: Whether higher is better.
+        target: The name of the measured quantity; "value" by default.
+        paired: Whether the noise comes from `trial.seed`, so that settings can be compared on common random numbers.
+        gradients: Whether each `tell` brings a gradient.
+        rounded: Whether real inputs are issued with about three digits, for people to set by hand.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None,
+        space: SpaceLike | None = None,
+        *,
+        budget: int | None = None,
+        seed: int | None = None,
+        method: str | Method | None = None,
+        x0: Any = None,
+        maximize: bool | None = None,
+        target: str | None = None,
+        paired: bool | None = None,
+        gradients: bool | None = None,
+        rounded: bool | None = None,
+    ) -> None:
+        options = {key: value for key, value in locals().items() if key not in ("self", "path", "space")}
+        if not isinstance(path, str | os.PathLike | None):
+            raise UsageError("A study's first argument is its file, or None for memory: Study(None, space).")
+        self._journal, self._method = Journal(path, None if space is None else Space(space), options), method
+        choices = (item for item in self._journal.space.inputs if isinstance(item, Choice))
+        self._lacks_options = any(isinstance(option, codec.Label) for item in choices for option in item.options)
+
+    def ask(self, *, timeout: float | None = None, hold: bool = False, wait: bool = True) -> Trial | None:
+        """The next trial: run `trial.x`, and `tell` the result under `trial.id`.
+
+        None means that the budget is used up, or that the last trials of the search must be told before the answer can
+        be confirmed. If this process dies before it tells, the trial is issued again.
+
+        Args:
+            timeout: Seconds after which the trial is issued again, even if this process lives.
+            hold: Keep the trial out after this process ends, as for an experiment that a later script will tell.
+            wait: If only other processes' trials stand before the confirmation, wait for them rather than return None.
+        """
+        if timeout is not None and not (isinstance(timeout, numbers.Real) and 0 <= timeout < math.inf):
+            raise UsageError(f"`timeout` must be a number of seconds, not {timeout!r}.")
+        journal = self._journal
+        if self._lacks_options:
+            raise UsageError(f"Some options of {journal.name} are objects. Open it with its space to ask for trials.")
+        while (trial := journal.ask(timeout=timeout, hold=hold)) is None:
+            with journal.reading() as record:
+                over = record.all_issued
+            if over or not wait or not journal.wait_for_others():
+                break
+        return trial
+
+    def tell(
+        self,
+        trial: int | Trial,
+        value: float | Mapping[str, float] | None,
+        *,
+        x: Any = None,
+        gradient: Any = None,
+        error: str | None = None,
+        correct: bool = False,
+    ) -> None:
+        """Store a trial's result. It is on the disk when this returns. Telling the same again changes nothing.
+
+        Args:
+            trial: The trial, or its id.
+            value: A number, or a dict of named numbers that has the target. None, NaN or infinity marks a failure.
+            x: The setting that was really run, if it was not the one asked for.
+            gradient: One number per input.
+            error: Why the trial failed.
+            correct: Replace an earlier, different result. Without this, it is refused.
+        """
+        number = whole_number("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
+        self._journal.tell(number, self._told(value, x, gradient, error), correct=correct)
+
+    def add(
+        self, x: Any, value: float | Mapping[str, float] | None, *, gradient: Any = None, error: str | None = None
+    ) -> int:
+        """Store a measurement that was not asked for, and return its id. It takes nothing from the budget."""
+        if x is None:
+            raise UsageError("`x` is None. Give the setting that was measured.")
+        return self._journal.add(self._told(value, x, gradient, error))
+
+    def result(self) -> Result:
+        """The answer so far. It is provisional until the confirmation runs are in."""
+        return self._journal.result()
+
+    @property
+    def trials(self) -> list[Trial]:
+        """Every trial in the order of its id, pending ones included."""
+        with self._journal.reading() as record:
+            return [self._journal.trial(number) for number in range(len(record.entries))]
+
+    def close(self) -> None:
+        """Let go of the file. Nothing is lost without this."""
+        self._journal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._journal.path is None:
+            raise UsageError("A study in memory cannot be copied or sent to another process. Give it a file.")
+        return _reopen, (self._journal.path, self._journal.space, self._method)
+
+    def __repr__(self) -> str:
+        with self._journal.reading() as record:
+            counts = f"{record.nfev} told, {len(record.pending)} pending, budget {record.settings['budget']}"
+        return f"<Study {self._journal.name if self._journal.path else 'in memory'}: {counts}>"
+
+    def _told(self, value: Any, x: Any, gradient: Any, error: str | None) -> dict[str, Any]:
+        space, target = self._journal.space, self._journal.target
+        metrics = dict(value) if isinstance(value, Mapping) else {target: value}
+        if target not in metrics and error is None:
+            raise UsageError(
+                f"The result names {list(metrics)}, but not the target {target!r}. Add it, or set `target`."
+            )
+        outcomes = {str(name): _outcome(number) for name, number in metrics.items()}
+        outcome = outcomes.pop(target, Outcome())
+        if error is not None:
+            outcome = Outcome(error=str(error))
+        elif gradient is not None and outcome.value is not None:
+            try:
+                outcome = Outcome(outcome.value, as_gradient(gradient, dict.fromkeys(space.names)))
+            except (TrialError, KeyError, TypeError, ValueError):
+                raise UsageError(f"`gradient` must be one finite number per input, not {gradient!r}.") from None
+        told = told_of(outcome, target)
+        if others := {name: other.value for name, other in outcomes.items() if other.value is not None}:
+            told["metrics"] = told.get("metrics", {}) | others
+        return told if x is None else told | {"x": codec.to_row(space, space.canonical(x))}
+
+
+def told_of(outcome: Outcome, target: str) -> dict[str, Any]:
+    """The data of a tell event."""
+    if outcome.value is None:
+        return {"error": outcome.error}
+    gradients = {} if outcome.gradient is None else {"gradients": {target: outcome.gradient.tolist()}}
+    return {"metrics": {target: outcome.value}, **gradients}
+
+
+def _outcome(value: Any) -> Outcome:
+    if value is not None and (isinstance(value, str | bytes | list | tuple) or np.size(value) != 1):
+        raise UsageError(f"A result must be a number, or None for a failure, not {reprlib.repr(value)}.")
+    return Outcome.of_value(value)
+
+
+def _reopen(path: os.PathLike[str], space: Space, method: str | Method | None) -> Study:
+    return Study(path, space, method=method)

@@ -1,0 +1,116 @@
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from noisewise import UsageError
+from noisewise.tables import read_table, reading
+
+CLEAN = "temp °C,mode,yield\n20.5,é,1.25\n30,b,\n-4,b,1200.5\n"
+
+
+@pytest.fixture
+def table(tmp_path):
+    def read(content, **options):
+        (tmp_path / "t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_table(tmp_path / "t.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("names", [(), ("yield", "temp °C")])
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(CLEAN.replace(",", separator) for separator in ";\t|"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\r\n\r\n"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("yield", "YIELD ").replace("-4", "−4").replace("1200.5", '"1,200.5"').replace("b,\n", "b,NA\n"),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Batch 3, Monday\nRun,7\n,,\n" + CLEAN + ",,\n",
+        "Batch 3, Monday\nby A, B\n" + CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace("\n", ",x; y\n"),
+    ],
+)
+def test_files_as_people_save_them_read_like_the_clean_one(table, content, names):
+    read = table(content, names=names)
+    np.testing.assert_array_equal(read.numbers("temp °C"), [20.5, 30, -4])
+    np.testing.assert_array_equal(read.numbers("yield"), [1.25, np.nan, 1200.5])
+    assert read.texts("mode") == ["é", "b", "b"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a;y\n1;2\n\n2;1,234\n", "row 4, column `y`: 1,234 may be 1.234 or 1234"),
+        ("a;y\n1,5;1.234\n", "row 2, column `y`: 1.234 may be"),
+        ("a,y\n1,2\n2,3,5\n", "row 3, column 3"),
+        ("a,y\n1,2\n2,12 g\n", "row 3, column `y`: '12 g' is not a number"),
+        ("a,y\n1,1_0\n", "not a number"),
+        ("a,y\n1,inf\n", "not a number"),
+        ('a,y\n1,"2\n3,4\n', "row 2"),
+        ("y,y\n1,2\n", "both named"),
+        ("a,b\n1,2\n", "no column `y`. Its columns are: a, b"),
+        ("\n\n", "is empty"),
+        ("a,y\né,1\nü,2\n".encode() + b"\xe9,3\n", "row 4: this is not valid utf-8"),
+        (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),
+    ],
+)
+def test_an_unclear_file_is_refused_with_the_place(table, content, message):
+    with pytest.raises(UsageError, match=message):
+        table(content).numbers("y")
+
+
+def test_the_rest_of_the_file_or_an_option_settles_the_decimal_mark(table):
+    assert table("a;y\n0,5;1,234\n").numbers("y") == [1.234]
+    assert table("a;y\n1;1,234\n", decimal=".").numbers("y") == [1234]
+    assert list(table("a;y\n1;1.234\n1;2.000,5\n").numbers("y")) == [1234, 2000.5]
+    assert list(table("y\n1,5\n2\n").numbers("y")) == [1.5, 2]
+
+
+def test_a_recording_may_have_no_header_spaces_and_gaps(table):
+    assert list(table(" 1.5  2\n 3.5  4\n").numbers("2")) == [2, 4]
+    np.testing.assert_array_equal(table("y\n1\n\n3\n\n", keep_empty_rows=True).numbers("y"), [1, np.nan, 3])
+
+
+def test_a_workbook_is_read_from_the_sheet_with_the_columns(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in (["Title"], [], [None, "a", "Y"], [None, 1, 1.234], [None, 2, "2,5"], [None, 3, 0]):
+        sheet.append(row)
+    book.save(tmp_path / "t.xlsx")
+    read = read_table(tmp_path / "t.xlsx", names=["y"])
+    assert list(read.numbers("y")) == [1.234, 2.5, 0]
+    assert read.row_numbers == [4, 5, 6]
+
+
+def test_a_file_past_a_limit_is_refused(table, tmp_path):
+    with pytest.raises(UsageError, match="limit of 5 rows"):
+        table("a,y\n" + "1,2\n" * 6, max_rows=5)
+    book = openpyxl.Workbook()
+    for row in range(200):
+        book.active.append([row])
+    book.save(tmp_path / "long.xlsx")
+    with pytest.raises(UsageError, match="a sheet past the limit of 5 rows"):
+        read_table(tmp_path / "long.xlsx", max_rows=5)
+    with (tmp_path / "big.csv").open("wb") as file:
+        file.truncate(reading.MAX_BYTES + 1)
+    with pytest.raises(UsageError, match="larger than 100 MB"):
+        read_table(tmp_path / "big.csv")
+
+
+@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@given(st.binary(max_size=40) | st.text('ay,;"\n\t 1.5-', max_size=40).map(str.encode))
+def test_any_bytes_give_a_table_or_a_clear_error(tmp_path_factory, content):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_bytes(content)
+    try:
+        read = read_table(path)
+        assert all(len(read.numbers(name)) == len(read) for name in read.names)
+    except UsageError as error:
+        assert str(path) in str(error)
