@@ -21,6 +21,7 @@ nav:
   - Start: index.md
   - Guides:
       - minimize.md
+      - problem.md
       - tune.md
       - constraints.md
       - select.md
@@ -40,6 +41,7 @@ nav:
       - benchmarks.md
       - papers.md
   - Building on it:
+      - architecture.md
       - extending.md
       - file-format.md
       - reference.md

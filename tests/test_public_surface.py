@@ -6,8 +6,11 @@ A line may be added to that file, by running this one as a script. None may be r
 import dataclasses
 import enum
 import inspect
+import re
+from importlib import import_module
 from pathlib import Path
 
+import pytest
 import typer.main
 
 import noisewise as nw
@@ -65,11 +68,36 @@ def surface():
 
 
 def test_nothing_public_is_removed_or_changed():
-    assert sorted(set(RECORD.read_text().splitlines()) - surface()) == []
+    now = surface()
+    # A parameter may gain a default: every call that gave it still means the same.
+    required = {re.sub(r"(: \w+)=.*\)$", r"\1)", line) for line in now}
+    assert sorted(set(RECORD.read_text().splitlines()) - now - required) == []
 
 
 def test_nothing_becomes_public_by_accident():
     assert sorted(surface() - set(RECORD.read_text().splitlines())) == []
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "optimize.minimize",
+        "optimize.maximize",
+        "space.Real",
+        "space.Integer",
+        "space.Choice",
+        "choose.select",
+        "plan_move.plan",
+        "plan_move.Planner",
+        "roots.find_root",
+        "running.root_search.Root",
+        "study.Study",
+        "result.Result",
+    ],
+)
+def test_the_import_paths_that_a_manual_has_shown_still_work(path):
+    module, _, name = f"noisewise.{path}".rpartition(".")
+    assert getattr(import_module(module), name) is getattr(nw, name)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 
 import noisewise as nw
 from noisewise.running.objective import Outcome
-from noisewise.task.space import Space
+from noisewise.task.task import Task
 from noisewise.verbs.minimize.optimization import Optimization
 
 SQUARE = [(0, 1)] * 2
@@ -39,7 +39,7 @@ def online(runs):
     times, averages = np.array([100, 1000, 10_000, 50_000]), []
     for seed in range(runs):
         rng = np.random.default_rng(seed)
-        run = Optimization(Space(SQUARE), nw.search.Learning(), budget=None, seed=seed)
+        run = Optimization(Task.of(space=SQUARE, method="learning", seed=seed))
         for _ in range(times[-1]):
             trial = run.ask()
             run.tell(trial, Outcome.of_value(terraces(trial.x) + 0.3 * rng.normal()))

@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from noisewise.result import Status as Status
     from noisewise.result import Trial as Trial
     from noisewise.selection.result import Selection as Selection
+    from noisewise.task.measured import Measured as Measured
     from noisewise.task.space import Choice as Choice
     from noisewise.task.space import Integer as Integer
+    from noisewise.task.space import Ordered as Ordered
     from noisewise.task.space import Real as Real
     from noisewise.verbs.find_root.ledger import Root as Root
     from noisewise.verbs.find_root.verb import find_root as find_root
@@ -31,6 +33,8 @@ _HOMES = {
     "EvaluationError": "errors",
     "Integer": "task.space",
     "NoisewiseError": "errors",
+    "Measured": "task.measured",
+    "Ordered": "task.space",
     "Planner": "verbs.plan",
     "Real": "task.space",
     "Result": "result",

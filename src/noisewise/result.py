@@ -15,6 +15,7 @@ from noisewise import plots
 from noisewise.arrays import Array
 from noisewise.stats.intervals import Estimate
 from noisewise.task.space import Space
+from noisewise.task.wording import format_setting as format_setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,8 @@ class Status(StrEnum):
 
     BUDGET_SPENT = "budget_spent"
     DECIDED = "decided"  # a selection reached its guarantee
+    CONVERGED = "converged"  # no more than the tolerance was left to gain
+    TIME_UP = "time_up"
     DIVERGED = "diverged"  # a search for a root ran away
     STOPPED = "stopped"  # by the callback
     INTERRUPTED = "interrupted"  # by Ctrl-C
@@ -39,7 +42,7 @@ class Trial:
 
     Trials with the same `seed` get the same random numbers. The `purpose` is "search", "confirm" for a fresh run of
     the answer, "baseline" for a fresh run of `x0`, or "added" for a measurement from elsewhere. `metrics` holds any
-    other numbers that a study was told with the value.
+    other numbers that came with the value, and `standard_error` is that of a `Measured` one.
     """
 
     id: int
@@ -50,6 +53,7 @@ class Trial:
     error: str | None = None
     gradient: Array | None = None
     metrics: Mapping[str, float] | None = None
+    standard_error: float | None = None
 
     @property
     def pending(self) -> bool:
@@ -81,6 +85,7 @@ class Result:
     `confirmed` says that `fun` and `ci` come from fresh runs which had no part in choosing `x`. A run that stops early
     has none, and gives a model's provisional estimate. `improvement` compares the answer with `x0`, if one was given.
     Under limits, `metrics` has each limited outcome's mean and interval, and `feasible` says that all lie within them.
+    `warnings` has a sentence for each reason to doubt the result, and is empty when there is none.
     """
 
     x: Any
@@ -90,6 +95,7 @@ class Result:
     nfail: int
     status: Status
     message: str
+    warnings: list[str] = field(default_factory=list)
     confirmed: bool
     improvement: Improvement | None
     metrics: Mapping[str, Estimate] = field(default_factory=dict)
@@ -112,7 +118,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
-        keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "confirmed", "maximize", "seed")
+        keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "warnings", "confirmed", "maximize", "seed")
         gain = self.improvement
         improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
         extra: dict[str, Any] = {"improvement": improvement}
@@ -128,7 +134,8 @@ class Result:
         rows += [(name, format_estimate(*estimate)) for name, estimate in self.metrics.items()]
         if self.improvement is not None:
             rows.append(("against x0", str(self.improvement)))
-        return [*rows, ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]
+        rows += [("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]
+        return rows + [("warning", warning) for warning in self.warnings]
 
     def __repr__(self) -> str:
         return text_rows(self._rows())
@@ -148,15 +155,6 @@ def html_rows(rows: Sequence[tuple[str, str]]) -> str:
         f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows
     )
     return f"<table>{''.join(cells)}</table>"
-
-
-def format_setting(x: Any) -> str:
-    def show(value: Any) -> str:
-        return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-    if isinstance(x, Mapping):
-        return ", ".join(f"{name}={show(value)}" for name, value in x.items())
-    return f"[{', '.join(map(show, x))}]" if isinstance(x, np.ndarray) else show(x)
 
 
 def format_estimate(value: float, ci: tuple[float, float]) -> str:

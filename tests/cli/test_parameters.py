@@ -24,6 +24,9 @@ quick = settings(derandomize=True, max_examples=150, deadline=None, database=Non
         ("1,inf", nw.Choice(["1", "inf"])),
         ("../a,../b", nw.Choice(["../a", "../b"])),
         (",--level=9", nw.Choice(["", "--level=9"])),
+        ("20..90:5", nw.Integer(20, 90, step=5)),
+        ("0..1:0.25", nw.Real(0, 1, step=0.25)),
+        ("16,32,64:ordered", nw.Ordered([16, 32, 64])),
     ],
 )
 def test_each_form_gives_its_input(text, expected):
@@ -52,6 +55,21 @@ def test_any_text_is_read_or_refused_and_choices_print_as_typed(text):
         parsed = parse_space([f"a={text}"])["a"]
         if isinstance(parsed, nw.Choice):
             assert [str(option) for option in parsed.options] == [word.strip() for word in text.split(",")]
+
+
+def test_a_condition_may_list_options_and_name_several_inputs_in_any_order():
+    space = parse_space(["m=0.0..0.9 if solver=sgd,rms and n=2", "solver=sgd,rms,adam", "n=1,2"])
+    assert space["m"] == nw.Real(0, 0.9, when={"solver": ["sgd", "rms"], "n": [2]})
+    assert parse_setting(["solver=adam", "n=2"], space) == {"solver": "adam", "n": 2}
+
+
+@quick
+@given(
+    st.lists(st.sampled_from(["0..9", "x,y", ":", "2", ".5", "log", "ordered", " if ", "a", "b", "=", " and ", "x"]))
+)
+def test_any_step_or_condition_is_read_or_refused(words):
+    with contextlib.suppress(nw.UsageError):
+        assert list(parse_space(["b=x,y", "a=" + "".join(words)])) == ["b", "a"]
 
 
 def test_a_setting_takes_the_types_of_its_inputs():

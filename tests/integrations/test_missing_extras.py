@@ -15,4 +15,4 @@ for name in ("GestGenerator", "OptunaSampler", "to_frame", "SimOptSolver"):
 
 def test_a_missing_package_gives_the_install_command():
     printed = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True).stdout
-    assert printed.split() == [f"'noisewise[{extra}]'" for extra in ("gest", "optuna", "pandas", "simopt")]
+    assert printed.split() == [f"'.[{extra}]'" for extra in ("gest", "optuna", "pandas", "simopt")]

@@ -1,9 +1,7 @@
 import pickle
-import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -190,7 +188,7 @@ def test_another_study_on_the_same_file_is_refused_with_the_difference(path, spa
 @pytest.mark.parametrize(
     ("is_study", "change", "message"),
     [
-        (True, "PRAGMA user_version = 2", "format 2.*Upgrade"),
+        (True, "PRAGMA user_version = 3", "format 3.*Upgrade"),
         (True, """UPDATE settings SET value = '["constraints"]' WHERE key = 'requires'""", "constraints.*Upgrade"),
         (True, "DELETE FROM settings WHERE key = 'inputs'", "damaged"),
         (False, "CREATE TABLE other (a)", "not a noisewise study"),
@@ -222,23 +220,6 @@ def test_options_that_are_objects_need_the_space_again(path):
     assert nw.Study(path).result().x == {"f": "sin"}
     with pytest.raises(nw.UsageError, match="with its space"):
         nw.Study(path).ask()
-
-
-def test_a_file_of_format_1_opens_and_goes_on(path):
-    shutil.copy(Path(__file__).parent / "format-1.db", path)
-    study = nw.Study(path)
-    trials = study.trials
-    assert [t.value for t in trials] == [3.5, 1.0, None, 7.0, None, None]
-    assert (trials[0].x, trials[0].purpose) == ({"rate": 0.01, "n": 3, "shape": (2, 2)}, "added")
-    assert (trials[1].metrics, list(trials[1].gradient), trials[2].error) == ({"hours": 2}, [1, 2, 0], "clogged")
-    assert trials[3].x == {"rate": 0.5, "n": 9, "shape": None}
-    assert study.ask().id == 5  # its worker is long gone, while trial 4 is held
-    for number in (4, 5):
-        study.tell(number, 2.0)
-    while trial := study.ask():
-        study.tell(trial.id, trial.x["n"] + trial.id / 100)
-    result = study.result()
-    assert (result.nfev, result.maximize, result.confirmed, result.seed) == (17, True, True, 5)
 
 
 OPTIONS = (

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import noisewise as nw
-from noisewise.cli.rules import parse_limits, parse_requirement
+from noisewise.cli.limits import parse_limits
 
 
 def far_corner(x, rng):
@@ -42,11 +40,11 @@ def test_a_region_too_small_to_hit_by_chance_is_found():
 
 def test_constraints_reach_integers_and_options():
     space = {"threads": nw.Integer(1, 16), "mode": nw.Choice(["safe", "fast"])}
-    rule = parse_requirement("threads <= 6 or mode == 'safe'", space)
+    rule = "threads <= 6 or mode == 'safe'"
     result = nw.maximize(
         lambda x: x["threads"] * (1 + 3 * (x["mode"] == "fast")), space, 30, constraints=[rule], seed=0
     )
-    assert all(rule(trial.x) for trial in result.trials)
+    assert all(trial.x["threads"] <= 6 or trial.x["mode"] == "safe" for trial in result.trials)
     assert result.x == {"threads": 6, "mode": "fast"}
 
 
@@ -91,19 +89,6 @@ def test_a_wrong_constraint_is_refused_before_the_first_evaluation(options, word
 def test_a_missing_outcome_is_named():
     with pytest.raises(nw.EvaluationError, match="delay"):
         nw.minimize(service, [(1, 10)], 20, target="cost", limits={"delay": (None, 2)})
-
-
-@pytest.mark.parametrize("text", ["__import__('os').getpid() > 0", "a.real > 0", "a + 1", "a <", "c > 1", "[a] == [1]"])
-def test_a_requirement_is_never_run_as_code(text):
-    with pytest.raises(nw.UsageError, match="--require"):
-        parse_requirement(text, ["a", "b"])
-
-
-@settings(derandomize=True, deadline=None)
-@given(st.integers(-9, 9), st.integers(-9, 9))
-def test_a_requirement_means_what_it_means_in_python(a, b):
-    rule = parse_requirement("-3 < a * 2 - b % 4 <= b ** 2 and not a == b or a / 2 > 4", ["a", "b"])
-    assert rule({"a": a, "b": b}) == ((-3 < a * 2 - b % 4 <= b**2 and a != b) or a / 2 > 4)
 
 
 def test_two_limits_on_one_name_make_a_range():

@@ -11,8 +11,9 @@ Parameters = Annotated[
         "--param",
         "-p",
         metavar="NAME=VALUES",
-        help="An input and its values: level=1..19 (integers), rate=0.0..1.0 (reals), rate=1e-4..1.0:log or "
-        "mode=fast,safe. Repeat for each input.",
+        help="An input and its values: level=1..19 (integers), rate=0.0..1.0 (reals), rate=1e-4..1.0:log, "
+        "temp=20..90:5 (a step), mode=fast,safe, batch=16,32,64:ordered, or 'beta=0.0..0.9 if mode=fast'. "
+        "Repeat for each input.",
     ),
 ]
 CurrentSetting = Annotated[
@@ -22,6 +23,21 @@ CurrentSetting = Annotated[
         metavar="NAME=VALUE",
         help="The value in use today. Repeat for each input, and the result says whether it beats that setting.",
     ),
+]
+Rules = Annotated[
+    list[str] | None,
+    typer.Option("--require", metavar="RULE", help="A rule that no run breaks, such as 'a + b == 100'. Repeatable."),
+]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option("--limit", metavar="LIMIT", help="A limit on the mean of another outcome: 'wait<=2'. Repeatable."),
+]
+Tolerance = Annotated[
+    str | None,
+    typer.Option("--tolerance", metavar="SIZE", help="Stop when no more than this is left to gain: 0.5, or 1%."),
+]
+StudyBudget = Annotated[
+    int | None, typer.Option("--budget", metavar="RUNS", min=1, help="The most runs. The last few confirm the answer.")
 ]
 Maximize = Annotated[bool, typer.Option("--maximize", help="Higher is better. Without this, lower is.")]
 Seed = Annotated[int | None, typer.Option("--seed", metavar="N", min=0, help="Make the same random choices again.")]

@@ -32,7 +32,7 @@ def import_extra(module: str, *, extra: str) -> ModuleType:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] != module.partition(".")[0]:
             raise  # it is there, and something that it needs is not
-        message = f"This needs `{module}`, which is not installed. Run: pip install 'noisewise[{extra}]'"
+        message = f"This needs `{module}`, which is not installed. In noisewise's folder, run: pip install '.[{extra}]'"
         raise ModuleNotFoundError(message, name=error.name) from None
 
 

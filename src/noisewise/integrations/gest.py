@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 from noisewise.errors import UsageError, whole_number
 from noisewise.integrations import import_extra
 from noisewise.result import Result, Status, Trial
-from noisewise.running.constraints import Limits
 from noisewise.running.objective import Outcome
 from noisewise.running.seeds import Stream
 from noisewise.search.base import Method
-from noisewise.search.registry import resolve
-from noisewise.task.space import Choice, Input, Real, Space
+from noisewise.task.space import Choice, Input, Real
+from noisewise.task.task import Task
 from noisewise.verbs.minimize.optimization import Optimization
 
 if TYPE_CHECKING:
@@ -45,11 +44,16 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         super().__init__(vocs)
         self.vocs = vocs
         ((target, direction),) = vocs.objectives.items()
-        self._outputs = (target, *vocs.constraints)
-        limits = Limits({name: _range(constraint) for name, constraint in vocs.constraints.items()})
-        space = Space({name: _input(name, variable) for name, variable in vocs.variables.items()})
-        maximize = isinstance(direction, kinds.MaximizeObjective)
-        self._books = Optimization(space, resolve(method), budget=budget, seed=seed, maximize=maximize, limits=limits)
+        self._task = Task.of(
+            space={name: _input(name, variable) for name, variable in vocs.variables.items()},
+            target=target,
+            maximize=isinstance(direction, kinds.MaximizeObjective),
+            limits={name: _range(constraint) for name, constraint in vocs.constraints.items()},
+            budget=budget,
+            method=method,
+            seed=seed,
+        )
+        self._books = Optimization(self._task)
         self._held: list[Trial] = []  # drawn for a batch that could not be filled
         self._out: dict[int, Trial] = {}
 
@@ -77,15 +81,15 @@ class GestGenerator(generator.Generator):  # type: ignore[misc]
         """Take in results, all or none. One without an `_id` is from elsewhere, and a NaN is a failed trial."""
         books, waiting, settings = self._books, set(self._out), []
         for row in results:
-            if missing := [name for name in (*books.space.names, *self._outputs) if name not in row]:
+            if missing := [name for name in (*self._task.space.names, *self._task.outcomes) if name not in row]:
                 raise UsageError(f"A result lacks {missing}. Give every variable, objective and constraint.")
             if "_id" in row:
                 if row["_id"] not in waiting:
                     raise UsageError(f"No point with the `_id` {row['_id']!r} is pending. Leave it out for other data.")
                 waiting.remove(row["_id"])
-            settings.append(books.space.canonical({name: row[name] for name in books.space.names}, "results"))
+            settings.append(self._task.space.canonical({name: row[name] for name in self._task.space.names}, "results"))
         for row, x in zip(results, settings, strict=True):
-            outcome = Outcome.of_metrics(row, self._outputs)
+            outcome = Outcome.of_metrics(row, self._task.outcomes)
             if "_id" not in row:
                 books.add(x, books.seeds.for_trial(Stream.OWN, len(books.trials)), outcome)
                 continue

@@ -31,6 +31,8 @@ def to_frame(source: Result | Selection | Move | Iterable[Trial | Row | MoveRow]
 def _trial(trial: Trial) -> dict[str, Any]:
     value = np.nan if trial.value is None else trial.value
     own = {"value": value, "purpose": trial.purpose, "seed": trial.seed, "error": trial.error}
+    if trial.standard_error is not None:
+        own["standard_error"] = trial.standard_error
     if isinstance(trial.x, np.ndarray):
         inputs = {f"x[{index}]": item for index, item in enumerate(trial.x.tolist())}
     else:

@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, Optimize
 from noisewise.arrays import Array
 from noisewise.errors import UsageError, whole_number
 from noisewise.result import Status
-from noisewise.running.constraints import Constraints
 from noisewise.running.objective import Function, Objective
 from noisewise.search.base import Method
 from noisewise.search.registry import resolve
@@ -77,16 +76,19 @@ def scipy_method(
         iterations += 1
         return callback is not None and _halts(callback, OptimizeResult(x=x, fun=value, nfev=nfev, nit=iterations))
 
+    budget = whole_number("maxfev", EVALUATIONS_PER_INPUT * len(start) if maxfev is None else maxfev)
     result = Roaming(
         objective=_objective(fun, jac, args),
-        x0=np.clip(start, low, high),
+        stated={
+            "x0": np.clip(start, low, high),
+            "budget": budget,
+            "method": resolve(search),
+            "seed": seed,
+            "constraints": rules,
+        },
         low=low,
         high=high,
         whole=np.zeros(len(start), bool),
-        budget=whole_number("maxfev", EVALUATIONS_PER_INPUT * len(start) if maxfev is None else maxfev),
-        method=resolve(search),
-        seed=seed,
-        constraints=rules,
         report=report if callback else None,
     ).run()
     finished = result.status is Status.BUDGET_SPENT
@@ -141,9 +143,9 @@ def _ends(bounds: Any, size: int) -> tuple[Array, Array]:
     return low, high
 
 
-def _rules(constraints: Any) -> Constraints:
+def _rules(constraints: Any) -> list[Any]:
     listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
-    return Constraints([_from_dict(item) if isinstance(item, dict) else item for item in listed])
+    return [_from_dict(item) if isinstance(item, dict) else item for item in listed]
 
 
 def _from_dict(constraint: dict[str, Any]) -> Any:

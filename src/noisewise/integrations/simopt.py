@@ -11,11 +11,11 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.errors import TrialError, UsageError
 from noisewise.integrations import import_extra
-from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.objective import Objective
 from noisewise.search.registry import resolve
+from noisewise.search.roaming import box
 from noisewise.task.space import Integer, Real
-from noisewise.verbs.minimize.unbounded import Roaming, box
+from noisewise.verbs.minimize.unbounded import Roaming
 
 if TYPE_CHECKING:
     from simopt import base
@@ -137,19 +137,13 @@ class SimOptSolver(base.Solver):  # type: ignore[misc]
 
         self.recommended_solns.append(base.Solution(problem.factors["initial_solution"], problem))
         self.intermediate_budgets.append(self.budget.used)
-        metrics = (TARGET, *f._limited) if f._limited else ()
+        stated = {"x0": f.x0, "maximize": f.maximize, "budget": self.budget.remaining, **f.options}
         result = Roaming(
-            objective=Objective(common if self.factors["crn_across_solns"] else independent, metrics=metrics),
-            x0=f.x0,
+            objective=Objective(common if self.factors["crn_across_solns"] else independent),
+            stated=stated | {"method": resolve(self.factors["method"]), "seed": int(self.rng_list[0].random() * 2**31)},
             low=f._low,
             high=f._high,
             whole=f._whole,
-            budget=self.budget.remaining,
-            method=resolve(self.factors["method"]),
-            seed=int(self.rng_list[0].random() * 2**31),
-            maximize=f.maximize,
-            constraints=Constraints(f.options.get("constraints", ())),
-            limits=Limits(f.options.get("limits", {})),
             report=recommend,
         ).run()
         recommend(result.x)

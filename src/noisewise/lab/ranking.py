@@ -23,7 +23,7 @@ _MAX_RIVALS = MIN_MODELLED - 1  # all of a table that is too small to shrink; se
 
 
 @dataclass(frozen=True)
-class Measured:
+class Standing:
     """A setting, the estimate of its true mean, and the number and plain average of its own runs."""
 
     x: dict[str, Any]
@@ -35,8 +35,8 @@ class Measured:
 
 @dataclass(frozen=True)
 class Ranking:
-    best: Measured
-    tied: list[Measured]
+    best: Standing
+    tied: list[Standing]
     target: str
     maximize: bool
     nfev: int
@@ -94,13 +94,13 @@ def rank(table: Table, *, target: str | None, inputs: Sequence[str], maximize: b
     freedom = max(len(rows) - len(settings), 0) + len(settings) // 2
     reach = float(special.stdtrit(max(freedom, 1), 1 - 0.025 / min(1 + len(tied), _MAX_RIVALS)))
 
-    def measured(place: int) -> Measured:
+    def standing(place: int) -> Standing:
         fun, margin = float(sign * estimates[place]) + 0.0, reach * float(sds[place])
         x = dict(zip(names, settings[place], strict=True))
-        return Measured(x, fun, (fun - margin, fun + margin), int(counts[place]), float(sign * means[place]) + 0.0)
+        return Standing(x, fun, (fun - margin, fun + margin), int(counts[place]), float(sign * means[place]) + 0.0)
 
     skipped = len(table) - len(rows)
-    return Ranking(measured(pick), list(map(measured, tied)), target, maximize, len(rows), len(settings), skipped)
+    return Ranking(standing(pick), list(map(standing, tied)), target, maximize, len(rows), len(settings), skipped)
 
 
 def _cube(settings: Sequence[tuple[Any, ...]]) -> tuple[Space | None, Array]:

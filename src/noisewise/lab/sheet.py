@@ -8,13 +8,17 @@ from typing import Any
 
 from noisewise.errors import UsageError
 from noisewise.result import Trial
+from noisewise.study.codec import from_row
+from noisewise.study.reshaping import filled, values_of
 from noisewise.tables import Table, read_table
 from noisewise.tables.cells import as_number, as_text, folded
-from noisewise.tables.writing import Rows, defused, printable
-from noisewise.task.space import Choice, Integer, Real, Space
+from noisewise.tables.writing import Rows, as_cell, defused, printable
+from noisewise.task.space import Integer, Listed, Real, Space
+from noisewise.task.task import Task
 
 STUDY, TRIAL = "study", "trial"
 FAILED = ("failed", "fail", "error")
+ERROR_WORDS = ("error", "se", "sem", "stderr", "std error", "standard error")
 MAX_SHEET_ROWS = 100_000
 
 
@@ -26,27 +30,31 @@ class Line:
     trial: int | None
     inputs: list[float | None]
     value: float | None  # None for a failed run
+    error: float | None  # the standard error of the value
+    limited: dict[str, float]  # the other outcomes that the task needs
 
 
-def check_names(names: Sequence[str], target: str) -> None:
+def check_names(names: Sequence[str], outcomes: Sequence[str]) -> None:
     seen = {STUDY, TRIAL}
-    for name in (*names, target):
+    for name in (*names, *outcomes):
         if folded(name) in seen:
             raise UsageError(f"A sheet would have two columns named `{name}`, as case does not count. Rename one.")
         seen.add(folded(name))
 
 
-def sheet_rows(study_id: str, space: Space, target: str, trials: Sequence[Trial]) -> Rows:
-    def cells(x: Any) -> Iterator[str | float]:
-        for value in x.values() if space.named else x.tolist():
-            yield value if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
+def sheet_rows(study_id: str, space: Space, outcomes: Sequence[str], trials: Sequence[Trial]) -> Rows:
+    """An idle input is left blank, as the outcomes are."""
 
-    check_names(space.names, target)
-    return [[STUDY, TRIAL, *space.names, target], *([study_id, trial.id, *cells(trial.x), ""] for trial in trials)]
+    def cells(x: Any) -> Iterator[str | float]:
+        return map(as_cell, (x.get(name, "") for name in space.names) if space.named else x.tolist())
+
+    check_names(space.names, outcomes)
+    blanks = [""] * len(outcomes)
+    return [[STUDY, TRIAL, *space.names, *outcomes], *([study_id, t.id, *cells(t.x), *blanks] for t in trials)]
 
 
 def read_sheet(path: str | os.PathLike[str], space: Space, target: str, **reading: Any) -> Table:
-    options = [str(option) for item in space.inputs if isinstance(item, Choice) for option in item.options]
+    options = [str(option) for item in space.inputs if isinstance(item, Listed) for option in item.options]
     return read_table(path, names=[TRIAL, *space.names, target], words=options, max_rows=MAX_SHEET_ROWS, **reading)
 
 
@@ -55,8 +63,20 @@ def column(table: Table, name: str) -> str:
     return next(filter(table.has, (name, defused(name), printable(name))), name)
 
 
-def lines_of(table: Table, study_id: str, space: Space, target: str, *, use_ids: bool) -> list[Line]:
-    target = column(table, target)
+def error_column(table: Table, task: Task) -> str | None:
+    """The column that is named for the target's standard error, as `yield error` and `yield_se` are."""
+    names = (f"{task.target}{joint}{word}" for word in ERROR_WORDS for joint in " _")
+    return next(
+        (table.name(name) for name in names if table.has(name) and name not in (*task.space.names, *task.outcomes)),
+        None,
+    )
+
+
+def lines_of(
+    table: Table, study_id: str, space: Space, task: Task, *, use_ids: bool, errors: str | None = None
+) -> list[Line]:
+    """`space` is that of the study's rows, and `errors` names the column of standard errors."""
+    target = column(table, task.target)
     values, marks = table.numbers(target, words=FAILED).tolist(), table.cells(target)
     rows = [row for row, value in enumerate(values) if not math.isnan(value) or folded(marks[row]) in FAILED]
     has_ids = use_ids and table.has(TRIAL)
@@ -65,17 +85,32 @@ def lines_of(table: Table, study_id: str, space: Space, target: str, *, use_ids:
     columns: list[dict[int, float]] = [{} for _ in names]
     if not has_ids or any(map(table.has, names)):  # ids and results alone will do, but a lost column may hide a change
         columns = [
-            _places(table, name, item, rows) if isinstance(item, Choice) else _numbers(table, name, item, rows)
+            _places(table, name, item, rows) if isinstance(item, Listed) else _numbers(table, name, item, rows)
             for name, item in zip(names, space.inputs, strict=True)
         ]
+    stated = table.numbers(errors).tolist() if errors else [math.nan] * len(table)
+    limited = {name: table.numbers(column(table, name), words=FAILED).tolist() for name in task.outcomes[1:]}
     lines = []
     for row in rows:
         inputs = [cells.get(row) for cells in columns]
-        if row not in ids and None in inputs:
-            name = names[inputs.index(None)]
+        if row not in ids and None in inputs and (name := _first_lacking(space, task.space, inputs)) is not None:
+            name = column(table, name)
             raise table.error(row, name if table.has(name) else TRIAL, "this is blank. Fill it in, or remove the row.")
-        lines.append(Line(row, ids.get(row), inputs, None if math.isnan(values[row]) else values[row]))
+        value = None if math.isnan(values[row]) else values[row]
+        for name in (name for name in limited if value is not None and math.isnan(limited[name][row])):
+            raise table.error(row, column(table, name), "the study has a limit on this. Give it a number.")
+        if errors and stated[row] < 0:
+            raise table.error(row, errors, "a standard error cannot be negative.")
+        error = None if math.isnan(stated[row]) else stated[row]
+        lines.append(Line(row, ids.get(row), inputs, value, error, {name: limited[name][row] for name in limited}))
     return lines
+
+
+def _first_lacking(space: Space, current: Space, inputs: Sequence[float | None]) -> str | None:
+    """An input that is blank though it is in use."""
+    values = values_of(space, from_row(space, list(inputs)))
+    needed = filled(current, values, {name: None for name in current.names if name not in values})
+    return next((name for name in needed if name not in values), None)
 
 
 def _ids(table: Table, study_id: str, rows: Sequence[int]) -> dict[int, int]:
@@ -105,7 +140,7 @@ def _numbers(table: Table, name: str, item: Real | Integer, rows: Sequence[int])
     return {row: int(number) for row, number in given.items()} if whole else given
 
 
-def _places(table: Table, name: str, choice: Choice, rows: Sequence[int]) -> dict[int, float]:
+def _places(table: Table, name: str, choice: Listed, rows: Sequence[int]) -> dict[int, float]:
     cells, texts = table.cells(name), [str(option) for option in choice.options]
     places = {cell: _matches(as_text(cell), texts) for cell in {cells[row] for row in rows}}
     for row in rows:

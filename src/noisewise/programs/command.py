@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from noisewise.errors import UsageError
-from noisewise.task.space import Choice
+from noisewise.task.space import Listed
 
 SEED = "seed"
 
 _NAME = r"[^\W\d][\w-]*"
+_FLAG = re.compile(r"--?[^\W\d][\w.-]*")
 _PLACEHOLDER = re.compile(rf"\{{\{{(?P<escaped>{_NAME})\}}\}}|\{{(?P<name>{_NAME})\}}")
 
 
@@ -33,16 +34,28 @@ class Command:
         """Whether the program takes the trial's seed."""
         return any(found["name"] == SEED for found in self._placeholders())
 
-    def fill(self, x: Mapping[str, Any], seed: int) -> list[str]:
-        """The arguments for one run. A value is never split, and is never searched for placeholders."""
-        values = {**x, SEED: seed}
+    def fill(self, x: Mapping[str, Any], seed: int, inputs: Collection[str] = ()) -> list[str]:
+        """The arguments for one run. A value is never split, and is never searched for placeholders.
+
+        One of the `inputs` that `x` lacks is idle. Its word goes, as in --beta={beta}, and so does the flag before a
+        bare {beta}.
+        """
+        idle = {name for name in inputs if name not in x}
+        values = {**dict.fromkeys(idle, ""), **x, SEED: seed}
 
         def text(found: re.Match[str]) -> str:
             return f"{{{found['escaped']}}}" if found["escaped"] else str(values.get(found["name"], found[0]))
 
-        filled = [_PLACEHOLDER.sub(text, argument) for argument in self.arguments]
-        # An empty value that stands alone drops its argument, which is how a flag is switched off.
-        return [new for new, old in zip(filled, self.arguments, strict=True) if new or not old]
+        filled: list[str] = []
+        for before, argument in zip(("", *self.arguments), self.arguments, strict=False):
+            names = {found["name"] for found in _PLACEHOLDER.finditer(argument)}
+            if names and names <= idle and len(argument.split()) == 1:
+                if _PLACEHOLDER.fullmatch(argument) and _FLAG.fullmatch(before):
+                    filled.pop()
+            # An empty value that stands alone drops its argument, which is how a flag is switched off.
+            elif (new := _PLACEHOLDER.sub(text, argument)) or not argument:
+                filled.append(new)
+        return filled
 
     def check(self, space: Mapping[str, object]) -> None:
         """Raise `UsageError` unless the placeholders are the inputs of `space` and the program exists."""
@@ -87,7 +100,7 @@ class Command:
         options = {}
         for found in first._placeholders():
             allowed = space.get(found["name"])
-            if not isinstance(allowed, Choice):
+            if not isinstance(allowed, Listed):
                 return []
             options[found["name"]] = allowed.options
         settings = (dict(zip(options, values, strict=True)) for values in itertools.product(*options.values()))

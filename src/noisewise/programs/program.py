@@ -111,14 +111,16 @@ def _named_number(name: str, streams: Sequence[NumberScanner]) -> float:
 
 
 class Program(SeededObjective):
-    """The objective that fills in `command` and measures it."""
+    """The objective that fills in `command` with the values of `inputs`, and measures it."""
 
-    def __init__(self, command: Command, measure: Measurement, limited: Sequence[str] = ()) -> None:
-        self._limited = limited
+    ends_itself = True
+
+    def __init__(
+        self, command: Command, measure: Measurement, inputs: Sequence[str] = (), limited: Sequence[str] = ()
+    ) -> None:
+        self._command, self._measure, self._inputs, self._limited = command, measure, inputs, limited
         self.paired = command.uses_seed
-        self._command = command
-        self._measure = measure
 
     def __call__(self, x: Mapping[str, Any], seed: int) -> float | dict[str, float]:
-        outcomes = self._measure.outcomes(self._command.fill(x, seed), self._limited)
+        outcomes = self._measure.outcomes(self._command.fill(x, seed, self._inputs), self._limited)
         return outcomes if self._limited else outcomes[RESULT]

@@ -11,7 +11,7 @@ from noisewise.errors import UsageError
 from noisewise.result import Result
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
-from noisewise.task.space import Choice, Input, Space
+from noisewise.task.space import Input, Listed, Space
 
 MIN_MODELLED_TRIALS = 5
 MAX_MODELLED_INPUTS = 100
@@ -43,8 +43,9 @@ class Analysis:
         self.trials = [trial for trial in result.trials if trial.value is not None]
         self.ids = np.array([trial.id for trial in self.trials])
         self.values = np.array([trial.value for trial in self.trials])
-        self._points = np.array([self.space.encode(trial.x) for trial in self.trials])
-        self._answer = self.space.encode(result.x)
+        self._points = self.space.points(np.array([self.space.row(trial.x, partial=True) for trial in self.trials]))
+        self._answer = self.space.points(row := self.space.row(result.x, partial=True))
+        self._in_use = ~np.isnan(row)
         self._sign = -1.0 if result.maximize else 1.0
         self._sites, site, self._counts = np.unique(self._points, axis=0, return_inverse=True, return_counts=True)
         self._site = site.ravel()
@@ -76,24 +77,29 @@ class Analysis:
         """The strongest first."""
         if self._model is None:
             return []
-        free = [index for index, item in enumerate(self.space.inputs) if _varies(item)]
-        effects = [self._effect(self._model, axis, index) for axis, index in enumerate(free)]
+        free = enumerate(self.space.free.tolist())
+        effects = [self._effect(self._model, axis, index) for axis, index in free if self._in_use[index]]
         return sorted(effects, key=lambda effect: -np.ptp(effect.mean))[:MAX_EFFECTS]
 
     def _effect(self, model: GaussianProcess, axis: int, index: int) -> Effect:
         name, item = self.space.names[index], self.space.inputs[index]
-        key, choice = name if self.space.named else index, isinstance(item, Choice)
+        key, choice = name if self.space.named else index, isinstance(item, Listed)
         levels = int(self.space.levels[axis])
         points = np.tile(self._answer, (levels if choice else _STEPS, 1))
         points[:, axis] = (np.arange(levels) + 0.5) / levels if choice else np.linspace(0, 1, _STEPS)
-        points = np.unique(self.space.snap(points), axis=0)
+        points = self.space.snap(points)
+        points = points[np.unique(points[:, axis], return_index=True)[1]]
         if choice:
             points = points[np.sort(np.argsort(model.mean(points))[:MAX_OPTIONS])]
         mean, variance = model.marginal(points)
         reach = self._sign * 1.96 * np.sqrt(variance)
         low, middle, high = (self._sign * model.to_value(mean + side * reach) for side in (-1, 0, 1))
         settings = [self.space.decode(point)[key] for point in points]
-        tried = [trial.x[key] for trial in self.trials[:: 1 + len(self.trials) // 300]]
+        tried = [
+            trial.x[key]
+            for trial in self.trials[:: 1 + len(self.trials) // 300]
+            if not self.space.named or key in trial.x
+        ]
         return Effect(name, item, settings, self.result.x[key], low, middle, high, tried)
 
     @cached_property
@@ -107,7 +113,3 @@ class Analysis:
             order = order[np.r_[:third, np.linspace(third, len(order) - 1, 2 * third).astype(int)]]
         rows = np.isin(self._site, order)
         return fit(self.space, sites_of(self._points[rows], self._sign * self.values[rows]))
-
-
-def _varies(item: Input) -> bool:
-    return len(item.options) > 1 if isinstance(item, Choice) else item.low < item.high

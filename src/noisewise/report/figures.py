@@ -14,7 +14,7 @@ from noisewise.arrays import Array
 from noisewise.report.analysis import Analysis, Effect
 from noisewise.result import Result
 from noisewise.tables.writing import printable
-from noisewise.task.space import Choice, Integer
+from noisewise.task.space import Integer, Listed
 
 WIDTH = 9.0
 BLUE, ORANGE, GREEN, RED, GREY = "#2166ac", "#d9730d", "#1b7f5c", "#b2182b", "#7b8494"
@@ -102,7 +102,7 @@ def _effects(figure: FigureBase, analysis: Analysis) -> None:
     effects = analysis.effects
     grid = figure.subplots(*_grid(len(effects)), sharey=True, squeeze=False)
     for axes, effect in zip(grid.flat, effects, strict=False):
-        (_options if isinstance(effect.item, Choice) else _curve)(axes, effect)
+        (_options if isinstance(effect.item, Listed) else _curve)(axes, effect)
         axes.set_xlabel(_label(effect.name))
     for axes in grid.flat[len(effects) :]:
         axes.set_visible(False)

@@ -15,20 +15,18 @@ from noisewise.errors import EvaluationError
 from noisewise.report import figures
 from noisewise.report.analysis import Analysis
 from noisewise.result import Trial, format_estimate, format_setting
-from noisewise.study.codec import show_input
+from noisewise.task.inputs import show_input
 from noisewise.task.space import Space
-from noisewise.verbs.study.journal import Journal
+from noisewise.verbs.study.session import Session
 
 MAX_LISTED_TRIALS = 1000
 MAX_LISTED_INPUTS = 30
 MAX_LISTED_FAILURES = 10
 
 
-def write_page(journal: Journal, path: Path) -> None:
-    space = journal.space
+def write_page(journal: Session, path: Path) -> None:
     with journal.reading() as record:
-        trials = [journal.trial(number) for number in range(len(record.entries))]
-        settings = record.settings
+        trials, settings, space, searched = journal.trials(), record.settings, journal.space, journal.task.space
     try:
         result = journal.result()
     except EvaluationError:
@@ -43,7 +41,8 @@ def write_page(journal: Journal, path: Path) -> None:
         settings=settings,
         result=result,
         estimate=result and format_estimate(result.fun, result.ci),
-        answer=result and zip(space.names, _values(space, result.x), map(show_input, space.inputs), strict=True),
+        answer=result
+        and zip(searched.names, _values(searched, result.x, "idle"), map(show_input, searched.inputs), strict=True),
         analysis=analysis,
         images=_images(analysis) if analysis else {},
         failures=_failures(trials),
@@ -57,8 +56,8 @@ def write_page(journal: Journal, path: Path) -> None:
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _values(space: Space, x: Any) -> list[Any]:
-    return list(x.values() if space.named else x.tolist())
+def _values(space: Space, x: Any, idle: str = "") -> list[Any]:
+    return [x.get(name, idle) for name in space.names] if space.named else list(x.tolist())
 
 
 def _images(analysis: Analysis) -> dict[str, str]:

@@ -9,11 +9,13 @@ from noisewise.errors import EvaluationError, whole_number
 from noisewise.result import Purpose, Status, Trial, format_setting
 from noisewise.running.objective import Outcome
 from noisewise.running.seeds import Seeds, Stream
+from noisewise.task.task import MAX_BUDGET
 
-MAX_BUDGET = 100_000_000
 PATIENCE = 20  # failures without a single success before a run gives up; a long run waits longer
 WHY_ENDED = {
     Status.BUDGET_SPENT: "The budget is spent.",
+    Status.TIME_UP: "The time is up.",
+    Status.CONVERGED: "By a model of the data, no more than {tolerance} is left to gain.",
     Status.STOPPED: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is not finished.",
@@ -25,6 +27,9 @@ class Books(Protocol):
 
     @property
     def budget(self) -> int | None: ...
+
+    @property
+    def deadline(self) -> float | None: ...
 
     @property
     def nfev(self) -> int: ...
@@ -49,6 +54,7 @@ class Ledger(ABC):
 
     def __init__(self, budget: int | None, seed: int | None) -> None:
         self.budget = None if budget is None else whole_number("budget", budget, most=MAX_BUDGET)
+        self.deadline: float | None = None  # on the monotonic clock
         self.seeds = Seeds(seed)
         self.trials: list[Trial] = []
         self.nfev = 0
@@ -63,8 +69,7 @@ class Ledger(ABC):
         return self._propose()
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
-        trial.value, trial.error, trial.gradient = outcome.value, outcome.error, outcome.gradient
-        trial.metrics = outcome.metrics or trial.metrics
+        outcome.fill(trial)
         self.nfev += 1
         if outcome.value is None:
             self.nfail += 1

@@ -1,12 +1,14 @@
 """Worker processes on this machine."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, Future, wait
-from functools import cache
+from typing import Any
 
 import cloudpickle
 import loky
@@ -27,10 +29,28 @@ class LocalPool:
     def __init__(self, parcel: Parcel, size: int) -> None:
         if size > MAX_LOCAL_WORKERS:
             raise UsageError(f"`workers` is {size:,}, and the limit is {MAX_LOCAL_WORKERS}. For more, give `executor`.")
-        self.size, self._packed = size, parcel.packed
+        self.size, self._packed, self._timeout = size, parcel.packed, parcel.objective.timeout
         threads = str(max(loky.cpu_count() // size, 1))
         self._environment = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
-        self._latest: dict[_Worker, Future[Outcome]] = {}
+        self._latest: dict[_Worker, Future[Any]] = {}
+
+    @classmethod
+    def single(cls, parcel: Parcel) -> LocalPool | None:
+        """A pool of one worker that has the objective already, or None if it cannot be sent."""
+        try:
+            pool = cls(parcel, 1)
+        except UsageError:
+            return None
+        worker = pool._new_worker()
+        try:
+            if worker.pid.exception() is None:
+                pool._latest[worker] = worker.pid
+                return pool
+        except BaseException:
+            worker.executor.shutdown(kill_workers=True)
+            raise
+        worker.executor.shutdown(kill_workers=True)
+        return None
 
     def submit(self, trial: Trial) -> Future[Outcome]:
         for worker in [worker for worker, future in self._latest.items() if future.done()]:
@@ -39,7 +59,7 @@ class LocalPool:
             except BrokenExecutor:
                 del self._latest[worker]
                 worker.executor.shutdown()
-        return self._hand_over(_Worker(self._packed, (trial.seed, trial.id), self._environment), trial)
+        return self._hand_over(self._new_worker(), trial)
 
     def close(self) -> None:
         busy = {worker: future for worker, future in self._latest.items() if not future.done()}
@@ -56,25 +76,48 @@ class LocalPool:
         for ending in endings:
             ending.join()
 
-    def _hand_over(self, worker: "_Worker", trial: Trial) -> Future[Outcome]:
-        self._latest[worker] = worker.executor.submit(_evaluate, cloudpickle.dumps(trial.x), trial.seed)
+    def _new_worker(self) -> _Worker:
+        return _Worker(self._packed, self._environment, warm_up=self._timeout is not None)
+
+    def _hand_over(self, worker: _Worker, trial: Trial) -> Future[Outcome]:
+        future = worker.executor.submit(_evaluate, cloudpickle.dumps(trial.x), trial.seed, trial.id)
+        self._latest[worker] = future if self._timeout is None else worker.watch(future, self._timeout)
         return self._latest[worker]
 
 
 class _Worker:
-    def __init__(self, packed: bytes, entropy: tuple[int, int], environment: dict[str, str]) -> None:
+    def __init__(self, packed: bytes, environment: dict[str, str], *, warm_up: bool) -> None:
         self.executor = loky.ProcessPoolExecutor(1, initializer=_settle_in, initargs=(os.getpid(),), env=environment)
-        self._pid = self.executor.submit(_receive, packed, entropy)
+        self.pid: Future[int] = self.executor.submit(_receive, packed, warm_up)
 
-    def interrupt(self) -> None:
-        if self._pid.done() and self._pid.exception() is None:
+    def interrupt(self, number: int = signal.SIGTERM) -> None:
+        if self.pid.done() and self.pid.exception() is None:
             with contextlib.suppress(OSError):
-                os.kill(self._pid.result(), signal.SIGTERM)
+                os.kill(self.pid.result(), number)
+
+    def watch(self, future: Future[Outcome], timeout: float) -> Future[Outcome]:
+        """The worker ends a slow trial itself if it can. One that is stuck in compiled code is killed from here."""
+        watched: Future[Outcome] = Future()
+
+        def follow() -> None:
+            wait([self.pid])  # the time to start is not the trial's
+            overdue = not wait([future], min(timeout + _GRACE_SECONDS, threading.TIMEOUT_MAX)).done
+            if overdue:
+                self.interrupt(getattr(signal, "SIGKILL", signal.SIGTERM))
+            error = future.exception()
+            if overdue or error is None:
+                watched.set_result(Outcome.of_timeout(timeout) if overdue else future.result())
+            else:
+                watched.set_exception(error)
+
+        threading.Thread(target=follow, name="noisewise timeout", daemon=True).start()
+        return watched
 
 
 # The rest runs in a worker.
 
-_received: list[tuple[bytes, tuple[int, int]]] = []
+_received: list[bytes] = []
+_unpacked: list[Objective] = []
 
 
 def _settle_in(parent: int) -> None:
@@ -90,19 +133,18 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _receive(packed: bytes, entropy: tuple[int, int]) -> int:
-    _received.append((packed, entropy))
+def _receive(packed: bytes, warm_up: bool) -> int:
+    _received.append(packed)
+    if warm_up:  # which imports whatever the objective needs
+        unpack(packed, (0,))
     return os.getpid()
 
 
-@cache
-def _objective() -> Objective:
-    return unpack(*_received[0])
-
-
-def _evaluate(packed_x: bytes, seed: int) -> Outcome:
+def _evaluate(packed_x: bytes, seed: int, number: int) -> Outcome:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return evaluate(_objective(), packed_x, seed)
+        if not _unpacked:
+            _unpacked.append(unpack(_received[0], (seed, number)))
+        return evaluate(_unpacked[0], packed_x, seed)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,8 +1,8 @@
 """The one evaluation loop."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,36 +18,41 @@ Callback = Callable[[Trial], object]
 MAX_WORKERS = 10_000
 
 
-def run(
-    ledger: Books,
-    objective: Objective,
-    *,
-    callback: Callback | None = None,
-    progress: bool | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-) -> Status:
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    """Where trials run, and who watches. None of it changes what is asked."""
+
+    workers: int | None = None
+    executor: Any = None
+    callback: Callback | None = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.callback is not None and not callable(self.callback):
+            raise UsageError(f"`callback` must be a function that takes a trial, not {self.callback!r}.")
+        if self.workers is not None:
+            object.__setattr__(self, "workers", whole_number("workers", self.workers, most=MAX_WORKERS))
+
+
+def run(ledger: Books, objective: Objective, execution: Execution) -> Status:
     """Evaluate trials until the ledger has no more, and say why the loop ended.
 
     When the callback stops the run, trials that are under way still finish and count.
     """
-    if callback is not None and not callable(callback):
-        raise UsageError(f"`callback` must be a function that takes a trial, not {callback!r}.")
-    workers = None if workers is None else whole_number("workers", workers, most=MAX_WORKERS)
-    status = Status.BUDGET_SPENT
+    status, callback = Status.BUDGET_SPENT, execution.callback
 
     def ask() -> Trial | None:
         return None if status is Status.STOPPED or ledger.hopeless else ledger.ask()
 
     try:
         with ExitStack() as stack:
-            refresh = stack.enter_context(progress_bar(ledger, progress))
-            if executor is None and workers in (None, 1):
-                outcomes = _one_at_a_time(ask, objective)
-            else:
-                from noisewise.running.parallel import side_by_side
+            refresh = stack.enter_context(progress_bar(ledger, execution.progress))
+            outcomes = _one_at_a_time(ask, objective)
+            if execution.executor is not None or (execution.workers or 1) > 1 or objective.timeout is not None:
+                from noisewise.running.parallel import as_finished, open_pool
 
-                outcomes = stack.enter_context(side_by_side(ask, objective, workers, executor))
+                if (pool := open_pool(objective, execution.workers, execution.executor)) is not None:
+                    outcomes = as_finished(ask, stack.enter_context(closing(pool)))
             for trial, outcome in outcomes:
                 ledger.tell(trial, outcome)
                 refresh()

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.errors import TrialError, UsageError
+from noisewise.result import Trial
+from noisewise.running.timeouts import TimedOut, call_within
 from noisewise.signatures import WithRng
+from noisewise.task.measured import Measured
+from noisewise.task.task import Task
 
 
 class SeededObjective(ABC):
     """An objective that takes the trial's seed itself, as a program does."""
 
     paired: bool  # whether the seed reaches the noise
+    ends_itself = False  # whether it keeps to the timeout without help
 
     @abstractmethod
     def __call__(self, x: Any, seed: int) -> Any: ...
@@ -34,6 +40,15 @@ class Outcome:
     error: str | None = None
     cause: BaseException | None = None
     metrics: dict[str, float] | None = None
+    standard_error: float | None = None
+
+    def fill(self, trial: Trial) -> None:
+        trial.value, trial.error, trial.gradient = self.value, self.error, self.gradient
+        trial.metrics, trial.standard_error = self.metrics or trial.metrics, self.standard_error
+
+    @classmethod
+    def of_timeout(cls, seconds: float) -> Outcome:
+        return cls(error=f"The objective was still running after the timeout of {seconds:g} s.")
 
     @classmethod
     def of_exception(cls, error: BaseException) -> Outcome:
@@ -45,10 +60,8 @@ class Outcome:
         """A failure unless `returned` is one finite number."""
         value = _as_float(returned)
         if math.isfinite(value):
-            return cls(value, gradient)
+            return cls(value, gradient, standard_error=_error_of(returned))
         hint = " (for a value and a gradient, pass jac=True)" if isinstance(returned, tuple) else ""
-        if isinstance(returned, Mapping):
-            hint = " (for named outcomes, pass `target`)"
         shown = returned if isinstance(returned, float) else reprlib.repr(returned)
         return cls(error=f"The objective returned {shown}, not a finite number{hint}.")
 
@@ -56,21 +69,22 @@ class Outcome:
     def of_metrics(cls, returned: Any, names: Sequence[str]) -> Outcome:
         """A failure unless `returned` has a finite number under each name. The first is the value."""
         if not isinstance(returned, Mapping) or not all(name in returned for name in names):
-            return cls(error=f"The objective must return a dict with {list(names)}, not {reprlib.repr(returned)}.")
+            hint = " Name the outcome to optimize with `target`." * (list(names) == ["value"])
+            wanted = f"a dict with {list(names)}" if len(names) > 1 else f"a number, or a dict with {names[0]!r}"
+            return cls(error=f"The objective must return {wanted}, not {reprlib.repr(returned)}.{hint}")
         metrics = {name: _as_float(returned[name]) for name in names}
         for name, value in metrics.items():
             if not math.isfinite(value):
                 return cls(error=f"The objective returned {name}={reprlib.repr(returned[name])}, not a finite number.")
-        return cls(metrics[names[0]], metrics=metrics)
+        return cls(metrics[names[0]], metrics=metrics, standard_error=_error_of(returned[names[0]]))
 
 
 class Objective:
     """The user's function, called as its signature asks. Only an interrupt or an exit escapes from a call."""
 
-    def __init__(
-        self, function: Callable[..., Any], jac: bool | Callable[..., Any] | None = False, metrics: Sequence[str] = ()
-    ) -> None:
-        self._metrics = metrics  # the names to read from a dict, the target first
+    def __init__(self, function: Callable[..., Any], jac: bool | Callable[..., Any] | None = False) -> None:
+        self._outcomes: Sequence[str] = ("value",)  # the names to read from a dict, the target first
+        self.timeout: float | None = None
         if not callable(function):
             raise UsageError(f"The objective must be a function, not {reprlib.repr(function)}. Pass `f`, not `f(x)`.")
         if not (jac is None or isinstance(jac, bool) or callable(jac)):
@@ -80,22 +94,36 @@ class Objective:
         self.gradients = bool(jac)
         self.paired = self._function.paired
 
+    def for_task(self, task: Task) -> Objective:
+        """A copy that reads the task's outcomes, and keeps to its timeout."""
+        bound = copy.copy(self)
+        bound._outcomes, bound.timeout = task.outcomes, None if self._function.ends_itself else task.timeout
+        return bound
+
     def __call__(self, x: Any, seed: int) -> Outcome:
         try:
-            returned = self._function(own_copy(x), seed)
-            if self._metrics:
-                return Outcome.of_metrics(returned, self._metrics)
-            if not self.gradients:
-                return Outcome.of_value(returned)
-            if self._jac is not None:
-                returned = returned, self._jac(own_copy(x), seed)
+            if self.timeout is None:
+                return self._measure(x, seed)
+            return call_within(self.timeout, lambda: self._measure(x, seed))
+        except TimedOut:
+            return Outcome.of_timeout(self.timeout or 0)
+        except Exception as error:
+            return Outcome.of_exception(error)
+
+    def _measure(self, x: Any, seed: int) -> Outcome:
+        returned, gradient = self._function(own_copy(x), seed), None
+        if self._jac is not None:
+            gradient = as_gradient(self._jac(own_copy(x), seed), x)
+        elif self.gradients:
             if not (isinstance(returned, tuple | list) and len(returned) == 2):
                 raise TrialError(
                     f"With jac=True the objective must return (value, gradient), not {reprlib.repr(returned)}."
                 )
-            return Outcome.of_value(returned[0], as_gradient(returned[1], x))
-        except Exception as error:
-            return Outcome.of_exception(error)
+            returned, gradient = returned[0], as_gradient(returned[1], x)
+        if isinstance(returned, Mapping) or len(self._outcomes) > 1:
+            outcome = Outcome.of_metrics(returned, self._outcomes)
+            return outcome if outcome.value is None else replace(outcome, gradient=gradient)
+        return Outcome.of_value(returned, gradient)
 
 
 class Function(SeededObjective):
@@ -125,6 +153,10 @@ def as_gradient(returned: Any, x: Any) -> Array:
     if len(gradient) != len(x) or not np.isfinite(gradient).all():
         raise TrialError(f"The gradient must be {len(x)} finite numbers, one per input, not {reprlib.repr(returned)}.")
     return gradient
+
+
+def _error_of(returned: Any) -> float | None:
+    return returned.error if isinstance(returned, Measured) else None
 
 
 def _as_float(returned: Any) -> float:

@@ -4,7 +4,6 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -25,23 +24,20 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-@contextmanager
-def side_by_side(
-    ask: Callable[[], Trial | None], objective: Objective, workers: int | None, executor: Any
-) -> Iterator[Iterator[tuple[Trial, Outcome]]]:
-    """Gives trials with their outcomes as they finish. On leaving, those still under way are given up."""
-    pool: Pool
-    if executor is None:
-        from noisewise.running.local_pool import LocalPool
+def open_pool(objective: Objective, workers: int | None, executor: Any) -> Pool | None:
+    """Closing it gives up the trials that are still under way.
 
-        pool = LocalPool(Parcel(objective), workers or 1)
-    else:
-        pool = _Borrowed(executor, Parcel(objective), workers)
-    with closing(pool):
-        yield _as_finished(ask, pool)
+    One worker is wanted only so that a trial can be killed. If the objective cannot move there, this gives None.
+    """
+    if executor is not None:
+        return _Borrowed(executor, Parcel(objective), workers)
+    from noisewise.running.local_pool import LocalPool
+
+    return LocalPool(Parcel(objective), workers) if workers and workers > 1 else LocalPool.single(Parcel(objective))
 
 
-def _as_finished(ask: Callable[[], Trial | None], pool: Pool) -> Iterator[tuple[Trial, Outcome]]:
+def as_finished(ask: Callable[[], Trial | None], pool: Pool) -> Iterator[tuple[Trial, Outcome]]:
+    """Trials with their outcomes."""
     running: dict[Future[Outcome], Trial] = {}
 
     def finished() -> Iterator[tuple[Trial, Outcome]]:

@@ -1,9 +1,11 @@
 """A progress bar on stderr, for runs that take long enough to need one."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 
 from noisewise.running.ledger import Books
 
@@ -26,16 +28,15 @@ def progress_bar(ledger: Books, show: bool | None) -> Iterator[Callable[[], None
     # No thread redraws it: one would disturb an objective that is being timed.
     bar = progress.Progress(
         progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
         progress.TextColumn("{task.description}"),
         console=Console(stderr=True),
         transient=True,
         auto_refresh=False,
         redirect_stdout=False,
     )
-    task = bar.add_task("", total=ledger.budget)
-    due = time.monotonic() + QUIET_SECONDS
+    task = bar.add_task("", total=1)
+    began, before = time.monotonic(), ledger.nfev
+    due = began + QUIET_SECONDS
     with ExitStack() as stack:
 
         def refresh() -> None:
@@ -44,8 +45,19 @@ def progress_bar(ledger: Books, show: bool | None) -> Iterator[Callable[[], None
                 return
             if not bar.live.is_started:
                 stack.enter_context(bar)
-            failed = f"{ledger.nfail:,} failed" if ledger.nfail else ""
-            bar.update(task, completed=ledger.nfev, description=failed, refresh=True)
+            spent, left = time.monotonic() - began, _seconds_left(ledger, began, before)
+            parts = [f"{ledger.nfev:,}" + (f"/{ledger.budget:,}" if ledger.budget else " runs")]
+            parts += [f"{timedelta(seconds=round(min(left, 1e9)))} left"] if left < math.inf else []
+            parts += [f"{ledger.nfail:,} failed"] if ledger.nfail else []
+            done = max(spent / (spent + left), ledger.nfev / (ledger.budget or math.inf))
+            bar.update(task, completed=done, description=", ".join(parts), refresh=True)
             due = time.monotonic() + REFRESH_SECONDS
 
         yield refresh
+
+
+def _seconds_left(ledger: Books, began: float, before: int) -> float:
+    """Until the deadline or the end of the budget, whichever comes first. `before` trials were told at `began`."""
+    now, told = time.monotonic(), ledger.nfev - before
+    by_budget = (now - began) * (ledger.budget - ledger.nfev) / told if ledger.budget and told else math.inf
+    return max(min(by_budget, math.inf if ledger.deadline is None else ledger.deadline - now), 0.0)

@@ -1,11 +1,10 @@
 """All the randomness of a run, from one seed."""
 
-import secrets
 from enum import IntEnum
 
 import numpy as np
 
-from noisewise.errors import whole_number
+from noisewise.task.task import root_seed
 
 _MASK = 2**31 - 1  # programs commonly parse a seed as a signed 32-bit integer
 
@@ -20,7 +19,7 @@ class Stream(IntEnum):
 
 class Seeds:
     def __init__(self, seed: int | None) -> None:
-        self.root = secrets.randbits(31) if seed is None else whole_number("seed", seed, least=0)
+        self.root = root_seed(seed)
         self._key = int(np.random.SeedSequence([self.root, 0]).generate_state(1)[0])
 
     def for_method(self) -> np.random.Generator:

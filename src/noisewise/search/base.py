@@ -19,7 +19,7 @@ from noisewise.task.space import Space
 
 @dataclass(frozen=True)
 class SearchTask:
-    """What a search knows before its first evaluation."""
+    """The user's task as a search sees it, in the cube. It is public as `noisewise.search.Task`."""
 
     space: Space
     budget: int | None  # evaluations that the search may plan on; None when it runs without end
@@ -50,6 +50,7 @@ class Observation:
     tag: Any = None
     gradient: Array | None = None  # with respect to the cube
     excess: Array | None = None  # by how much each limited outcome broke its limit; negative if it kept it
+    error: float | None = None  # the standard error of `value`, if it came with one
 
     @property
     def failed(self) -> bool:

@@ -16,6 +16,7 @@ class History:
         self._size = 0
         self._points: Array = np.empty((64, dim))
         self._values: Array = np.empty(64)
+        self._errors: Array = np.empty(64)
         self._seeds: Array = np.empty(64, np.int64)
         self._gradients: dict[int, Array] = {}
 
@@ -26,16 +27,22 @@ class History:
             history.add(observation)
         return history
 
+    def only(self, rows: Array) -> Self:
+        """Those of a mask, without their gradients."""
+        columns = zip(self.points[rows], self.values[rows], self.seeds[rows], self.errors[rows], strict=True)
+        return self.of(self._points.shape[1], (Observation(p, v, seed, error=error) for p, v, seed, error in columns))
+
     def __len__(self) -> int:
         return self._size
 
     def add(self, observation: Observation) -> None:
         row = self._size
         if row == len(self._values):
-            self._points, self._values, self._seeds = (
-                np.concatenate([array, array]) for array in (self._points, self._values, self._seeds)
+            self._points, self._values, self._errors, self._seeds = (
+                np.concatenate([array, array]) for array in (self._points, self._values, self._errors, self._seeds)
             )
         self._points[row], self._values[row], self._seeds[row] = observation.point, observation.value, observation.seed
+        self._errors[row] = np.nan if observation.error is None else observation.error
         if observation.gradient is not None:
             self._gradients[row] = observation.gradient
         self._size += 1
@@ -48,6 +55,11 @@ class History:
     def values(self) -> Array:
         """NaN where the evaluation failed."""
         return self._values[: self._size]
+
+    @property
+    def errors(self) -> Array:
+        """The standard errors that came with the values; NaN where none did."""
+        return self._errors[: self._size]
 
     @property
     def seeds(self) -> Array:

@@ -5,15 +5,17 @@ import dataclasses
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from noisewise.errors import UsageError
 from noisewise.search import METHODS, Method, Schedule
-from noisewise.task.space import Choice, Input, Integer, Real, Space
+from noisewise.task.inputs import Choice, Input, Integer, Listed, Ordered, Real, show_input
+from noisewise.task.space import Space
 
-Row: TypeAlias = list[float]  # a setting: one number per input, which for a choice is the option's place in its list
+Row: TypeAlias = list[float | None]  # a setting: for each input its value, an option's place, or None if it has none
+Objects: TypeAlias = Mapping[tuple[str, str], Any]  # the user's own options, by input and description
 
 
 class Label(str):
@@ -21,11 +23,25 @@ class Label(str):
 
 
 def describe_space(space: Space) -> list[dict[str, Any]]:
-    return [{"name": name, **_describe_input(name, item)} for name, item in zip(space.names, space.inputs, strict=True)]
+    described = [{"name": name, **_describe_input(name, item)} for name, item in space.by_name.items()]
+    for child, parents in space.conditions.needs.items():
+        described[child]["when"] = {space.names[parent]: numbers for parent, numbers in parents.items()}
+    return described
 
 
-def build_space(inputs: Sequence[Mapping[str, Any]], *, named: bool) -> Space:
-    built = {item["name"]: _build_input(item) for item in inputs}
+def objects_of(space: Space) -> Objects:
+    listed = ((name, item) for name, item in space.by_name.items() if isinstance(item, Listed))
+    return {(name, json.dumps(_describe_option(option))): option for name, item in listed for option in item.options}
+
+
+def build_space(inputs: Sequence[Mapping[str, Any]], objects: Objects, *, named: bool) -> Space:
+    built = {item["name"]: _build_input(item, objects) for item in inputs}
+    for item in (item for item in inputs if "when" in item):
+        when = {
+            name: [parent.options[int(n)] for n in numbers] if isinstance(parent := built[name], Listed) else numbers
+            for name, numbers in item["when"].items()
+        }
+        built[item["name"]] = dataclasses.replace(built[item["name"]], when=when)
     return Space(built if named else list(built.values()))
 
 
@@ -33,33 +49,22 @@ def space_differences(stored: Space, given: Space) -> list[str]:
     old, new = ({item["name"]: item for item in describe_space(space)} for space in (stored, given))
     differences = []
     for name in {**old, **new}:
-        if json.dumps(old.get(name)) != json.dumps(new.get(name)):
-            was, now = (show_input(_build_input(side[name])) if name in side else "absent" for side in (old, new))
+        if json.dumps(old.get(name), sort_keys=True) != json.dumps(new.get(name), sort_keys=True):
+            was, now = (show_input(side.by_name[name]) if name in side.names else "absent" for side in (stored, given))
             differences.append(f"`{name}` is {was} in the file, and {now} here")
     return differences
 
 
-def show_input(item: Input) -> str:
-    """As `-p` spells it."""
-    if isinstance(item, Choice):
-        return ",".join(map(str, item.options))
-    return f"{item.low}..{item.high}{':log' if item.log else ''}"
-
-
 def to_row(space: Space, x: Any) -> Row:
-    """For a setting in the form that `decode` and `canonical` give."""
-    values = x.values() if space.named else x.tolist()
+    numbers = space.row(x, partial=True).tolist()
     return [
-        _place(item, value) if isinstance(item, Choice) else value
-        for item, value in zip(space.inputs, values, strict=True)
+        None if math.isnan(number) else number if isinstance(item, Real) else int(number)
+        for item, number in zip(space.inputs, numbers, strict=True)
     ]
 
 
 def from_row(space: Space, row: Row) -> Any:
-    x = space.decode(np.zeros(space.dim))
-    for index, (name, item, number) in enumerate(zip(space.names, space.inputs, row, strict=True)):
-        x[name if space.named else index] = item.options[int(number)] if isinstance(item, Choice) else number
-    return x
+    return space.setting(np.array(row, float))
 
 
 def describe_method(method: Method) -> dict[str, Any]:
@@ -93,9 +98,10 @@ def build_method(described: Mapping[str, Any]) -> Method | None:
 
 
 def _describe_input(name: str, item: Input) -> dict[str, Any]:
-    if not isinstance(item, Choice):
-        kind = "real" if isinstance(item, Real) else "integer"
-        return {"type": kind, "low": item.low, "high": item.high, "log": item.log}
+    if not isinstance(item, Listed):
+        kind, plain_step = ("real", None) if isinstance(item, Real) else ("integer", 1)
+        step = {} if item.step == plain_step else {"step": item.step}
+        return {"type": kind, "low": item.low, "high": item.high, "log": item.log, **step}
     options = list(map(_describe_option, item.options))
     labels = [option["label"] for option in options if isinstance(option, dict) and "label" in option]
     if len(set(labels)) < len(labels) or any(" at 0x" in label for label in labels):
@@ -103,7 +109,7 @@ def _describe_input(name: str, item: Input) -> dict[str, Any]:
             f"The options of `{name}` cannot be recognised again in a later run. "
             "Use names as the options, and look the objects up in the objective."
         )
-    return {"type": "choice", "options": options}
+    return {"type": "ordered" if isinstance(item, Ordered) else "choice", "options": options}
 
 
 def _describe_option(option: Any) -> Any:
@@ -121,12 +127,16 @@ def _describe_option(option: Any) -> Any:
     return {"label": getattr(option, "__name__", None) or repr(option)}
 
 
-def _build_input(item: Mapping[str, Any]) -> Input:
-    if item["type"] == "choice":
-        return Choice(map(_build_option, item["options"]))
-    kind: Any = {"real": Real, "integer": Integer}[item["type"]]
-    built: Input = kind(item["low"], item["high"], log=item["log"])
-    return built
+def _build_input(item: Mapping[str, Any], objects: Objects) -> Input:
+    kind: Any = {"real": Real, "integer": Integer, "choice": Choice, "ordered": Ordered}[item["type"]]
+    if issubclass(kind, Listed):
+        keys = ((item["name"], json.dumps(option)) for option in item["options"])
+        built = kind(
+            objects[k] if k in objects else _build_option(o) for k, o in zip(keys, item["options"], strict=True)
+        )
+    else:
+        built = kind(item["low"], item["high"], **{key: item[key] for key in ("log", "step") if key in item})
+    return cast(Input, built)
 
 
 def _build_option(option: Any) -> Any:
@@ -137,8 +147,3 @@ def _build_option(option: Any) -> Any:
 
 def _is_scalar(value: Any) -> bool:
     return type(value) in (str, int, bool, type(None)) or (type(value) is float and math.isfinite(value))
-
-
-def _place(choice: Choice, value: Any) -> int:
-    same = next((index for index, option in enumerate(choice.options) if option is value), None)
-    return choice.options.index(value) if same is None else same

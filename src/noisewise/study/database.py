@@ -13,7 +13,7 @@ from typing import Any
 
 from noisewise.errors import NoisewiseError, UsageError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"nwis")
 _SQLITE_HEADER = b"SQLite format 3\0"
 _SCHEMA = (
@@ -57,6 +57,7 @@ class Database:
             _databases.add(self)
         self._commits, self._burst_began = 0, time.monotonic()
         self._ours = False
+        self.format = FORMAT  # of the file, as it was when last looked at
         self._cramped = False  # no room for the index of a write-ahead log, so it is kept in memory, under a lock
 
     def settings(self) -> dict[str, Any] | None:
@@ -72,7 +73,7 @@ class Database:
             raise UsageError(
                 f"{self.name} has format {version}, and this release reads up to format {FORMAT}. Upgrade noisewise."
             )
-        self._ours = True
+        self._ours, self.format = True, version
         return {key: json.loads(value) for key, value in self._run("SELECT key, value FROM settings")}
 
     def create(self, settings: Mapping[str, Any]) -> None:
@@ -80,6 +81,17 @@ class Database:
             self._run(statement)
         for key, value in settings.items():
             self._run("INSERT INTO settings VALUES (?, ?)", key, _to_json(value))
+
+    def upgrade(self) -> bool:
+        """Give a file of an earlier format the present number, within a transaction. False if it has that already."""
+        ((self.format,),) = self._run("PRAGMA user_version")
+        if self.format < FORMAT:
+            self._run(f"PRAGMA user_version = {FORMAT}")
+        return bool(self.format < FORMAT)
+
+    def copy_to(self, path: Path) -> None:
+        """One whole file, whatever is being written meanwhile."""
+        self._run("VACUUM INTO ?", str(path))
 
     def events_after(self, seq: int) -> list[tuple[int, str, int, str]]:
         return self._run("SELECT seq, kind, trial, data FROM events WHERE seq > ? ORDER BY seq", seq)

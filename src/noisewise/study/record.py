@@ -21,6 +21,7 @@ class Entry:
     told: Mapping[str, Any] | None = None  # the data of its latest tell, add or correct event
     worker: str | None = None
     expires: float | None = None
+    void: bool = False  # withdrawn for good: it counts nowhere
 
     @property
     def row(self) -> Row:
@@ -33,7 +34,24 @@ class Entry:
         if "error" in self.told:
             return Outcome(error=self.told["error"])
         gradient = self.told.get("gradients", {}).get(target)
-        return Outcome(float(self.told["metrics"][target]), None if gradient is None else np.array(gradient, float))
+        return Outcome(
+            float(self.told["metrics"][target]),
+            None if gradient is None else np.array(gradient, float),
+            metrics=self.told["metrics"],
+            standard_error=self.told.get("standard_errors", {}).get(target),
+        )
+
+
+def told_of(outcome: Outcome, target: str) -> dict[str, Any]:
+    """The data of a tell event."""
+    if outcome.value is None:
+        return {"error": outcome.error}
+    told: dict[str, Any] = {"metrics": {**(outcome.metrics or {}), target: outcome.value}}
+    if outcome.gradient is not None:
+        told["gradients"] = {target: outcome.gradient.tolist()}
+    if outcome.standard_error is not None:
+        told["standard_errors"] = {target: outcome.standard_error}
+    return told
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,30 +60,39 @@ class Restart:
 
     trials: int = 0
     pending: frozenset[int] = frozenset()
+    ending: Mapping[str, Any] | None = None
 
 
 class Record:
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self.settings = dict(settings)
+        self.settings = dict(settings)  # replaced, never changed, so that what is derived from it can tell
         self.seq = 0
         self.entries: list[Entry] = []
         self.pending: dict[int, Entry] = {}
-        self.added = self.nfail = 0
+        self.added = self.void = self.nfail = 0
         self.restart = Restart()
-        self.steps: list[tuple[str, int]] = []  # each ask, tell and add since the restart, with its trial
+        self.steps: list[tuple[str, Any]] = []  # since the restart: each ask, tell and add with its trial, and orders
         self.reopened = 0  # trials before this one count as search, whatever their purpose
+        self.ending: Mapping[str, Any] | None = None  # the data of the latest end event, until the study is reopened
+        self.notes: list[str] = []  # what changes have had to guess or drop
 
     @property
     def issued(self) -> int:
-        return len(self.entries) - self.added
+        return len(self.entries) - self.added - self.void
 
     @property
     def nfev(self) -> int:
-        return len(self.entries) - len(self.pending)
+        return len(self.entries) - len(self.pending) - self.void
+
+    @property
+    def last(self) -> int | None:
+        """How many trials will be issued in all."""
+        ends = (self.settings["budget"], (self.ending or {}).get("run_ends"))
+        return min((int(end) for end in ends if end is not None), default=None)
 
     @property
     def all_issued(self) -> bool:
-        return self.settings["budget"] is not None and self.issued >= self.settings["budget"]
+        return self.last is not None and self.issued >= self.last
 
     def apply(self, seq: int, kind: str, trial: Any, data: Mapping[str, Any]) -> None:
         """Kinds and keys that a later release adds are passed over, unless its `requires` forbids that."""
@@ -77,18 +104,50 @@ class Record:
             self.added += 1
         elif kind == "tell":
             del self.pending[trial]
-        elif kind == "amend":
-            self.settings.update(data["settings"])
-            self.reopened = len(self.entries) if data["reopen"] else self.reopened
+        elif kind == "withdraw":
+            self._withdraw(trial, void=data["void"])
+        elif kind == "end":
+            self.ending = data
+        elif kind in ("amend", "change") and "settings" in data:
+            self._amend(data)
 
         if kind in ("ask", "lease"):
             self.entries[trial].worker, self.entries[trial].expires = data.get("worker"), data.get("expires")
         if kind in ("tell", "add", "correct"):
-            entry = self.entries[trial]
-            self.nfail += ("error" in data) - ("error" in (entry.told or ()))
-            entry.told = data
-        if kind in ("ask", "tell", "add"):
-            self.steps.append((kind, trial))
-        if kind in ("restart", "amend", "correct"):
-            self.restart, self.steps = Restart(len(self.entries), frozenset(self.pending)), []
+            self._note_result(self.entries[trial], data)
+        if kind in ("ask", "tell", "add", "plan", "end"):
+            self.steps.append((kind, data if trial is None else trial))
+        if kind in ("restart", "correct", "withdraw") or "settings" in data:
+            self.restart, self.steps = Restart(len(self.entries), frozenset(self.pending), self.ending), []
         self.seq = seq
+
+    def _note_result(self, entry: Entry, told: Mapping[str, Any] | None) -> None:
+        self.nfail += ("error" in (told or ())) - ("error" in (entry.told or ()))
+        entry.told = told
+
+    def _withdraw(self, number: int, *, void: bool) -> None:
+        entry = self.entries[number]
+        self._note_result(entry, None)
+        entry.worker, entry.expires, entry.void = None, 0, void
+        if void:
+            self.pending.pop(number, None)
+            self.void += 1
+            self.added -= entry.purpose == "added"
+        else:
+            self.pending[number] = entry
+
+    def _amend(self, data: Mapping[str, Any]) -> None:
+        self.settings = {**self.settings, **data["settings"]}
+        self.notes += data.get("notes", ())
+        if data["reopen"]:
+            self.reopened, self.ending = len(self.entries), None
+        for number, row in enumerate(data.get("asked", ())):
+            entry = self.entries[number]
+            entry.asked = row
+            if entry.told is not None:  # a gradient is no longer one number for each input
+                kept = {key: item for key, item in entry.told.items() if key != "gradients" or _fits(item, row)}
+                entry.told = {**kept, "x": data["run"].get(str(number), row)}
+
+
+def _fits(gradients: Mapping[str, list[float]], row: Row) -> bool:
+    return all(len(gradient) == len(row) for gradient in gradients.values())

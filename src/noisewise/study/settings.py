@@ -1,73 +1,77 @@
-"""What a study is about, and how a later call may differ from the one that made it."""
+"""A task as the settings of a file, and back."""
 
 import json
+import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from noisewise.errors import UsageError, whole_number
-from noisewise.result import format_setting
-from noisewise.running.ledger import MAX_BUDGET
-from noisewise.running.seeds import Seeds
+from noisewise.errors import UsageError
 from noisewise.search.registry import resolve
 from noisewise.study import codec
 from noisewise.task.space import Space
+from noisewise.task.task import Task
+from noisewise.task.wording import format_setting
 
-AMENDABLE = ("budget", "method", "paired", "gradients", "rounded")
+FEATURES: frozenset[str] = frozenset()  # the names in `requires` that this release has
+PLAIN = ("target", "maximize", "seed", "budget", "paired", "gradients", "rounded")  # stored as they are
+AMENDABLE = ("budget", "tolerance", "method", "paired", "gradients", "rounded")  # by opening the file with others
+CHANGEABLE = ("constraints", "limits", "x0")  # by `change` alone, as the inputs are
+UNSTORED = ("seconds", "timeout")  # they belong to one sitting
 
 
-def new_settings(space: Space, options: Mapping[str, Any]) -> dict[str, Any]:
-    """From the options of `Study` that the caller gave."""
-    target = options.get("target", "value")
-    if not isinstance(target, str) or not target:
-        raise UsageError(f"`target` is the name of the measured quantity, such as 'yield', and not {target!r}.")
-    settings = {
-        "inputs": codec.describe_space(space),
-        "named": space.named,
-        "target": target,
-        "maximize": bool(options.get("maximize")),
-        "seed": Seeds(options.get("seed")).root,
-        "x0": _x0_row(space, options),
-        "requires": [],
-        **amendable({"budget": None, "method": "auto", "paired": False, "gradients": False, "rounded": False}),
-        **amendable(options),
+def settings_of(task: Task) -> dict[str, Any]:
+    if not all(isinstance(rule, str) for rule in task.constraints):
+        raise UsageError("A study stores its rules, so write each as text, such as 'a + b <= 1', and not as code.")
+    tolerance = task.tolerance
+    return {
+        "inputs": codec.describe_space(task.space),
+        "named": task.space.named,
+        "constraints": list(task.constraints),
+        "x0": None if task.x0 is None else codec.to_row(task.space, task.x0),
+        "limits": {name: [e if math.isfinite(e) else None for e in ends] for name, ends in task.limits.ranges.items()},
+        "tolerance": None if tolerance is None else str(tolerance) if tolerance.relative else tolerance.size,
+        "method": codec.describe_method(resolve(task.method)),
+        **{key: getattr(task, key) for key in PLAIN},
     }
+
+
+def new_settings(task: Task) -> dict[str, Any]:
+    settings: dict[str, Any] = {**settings_of(task), "recorded": None, "requires": []}
     # Consonants only, so that no spreadsheet takes the id for a number or a date.
     checksum = zlib.crc32(json.dumps(settings).encode())
     return {"id": "".join("bcdfghjkmnpqrstv"[checksum >> shift & 15] for shift in range(0, 24, 4)), **settings}
 
 
-def amendable(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the options that may change during a study, as they are stored."""
-    stored: dict[str, Any] = {key: bool(options[key]) for key in AMENDABLE if key in options}
-    if "budget" in options:
-        budget = options["budget"]
-        stored["budget"] = budget if budget is None else whole_number("budget", budget, most=MAX_BUDGET)
-    if "method" in options:
-        stored["method"] = codec.describe_method(resolve(options["method"]))
-    return stored
+def task_of(settings: Mapping[str, Any], objects: codec.Objects, unstored: Mapping[str, Any]) -> Task:
+    """A method that the file cannot rebuild gives way to the default, which can still read the trials."""
+    space = codec.build_space(settings["inputs"], objects, named=settings["named"])
+    return Task.of(
+        space=space,
+        x0=None if settings["x0"] is None else codec.from_row(space, settings["x0"]),
+        **{key: settings[key] for key in (*PLAIN, "constraints", "limits", "tolerance")},
+        **{"method": codec.build_method(settings["method"]), **unstored},
+    )
 
 
-def checked_space(name: str, settings: Mapping[str, Any], given: Space | None, options: Mapping[str, Any]) -> Space:
-    """The study's space, with the caller's own objects as options. Raises if the caller describes another study."""
-    if settings["requires"]:
-        raise UsageError(f"{name} uses {', '.join(settings['requires'])}, which this release lacks. Upgrade noisewise.")
-    space = codec.build_space(settings["inputs"], named=settings["named"])
-    differences = [] if given is None else codec.space_differences(space, given)
-    if given is not None and not differences:
-        inputs = dict(zip(given.names, given.inputs, strict=True))
-        space = Space({name: inputs[name] for name in space.names}) if space.named else given
-    for key in ("target", "maximize", "seed"):
-        if key in options and options[key] != settings[key]:
-            differences.append(f"`{key}` is {settings[key]!r} in the file, and {options[key]!r} here")
-    if not differences and "x0" in options and _x0_row(space, options) != settings["x0"]:
-        was = "absent" if settings["x0"] is None else format_setting(codec.from_row(space, settings["x0"]))
-        differences.append(f"`x0` is {was} in the file, and {format_setting(options['x0'])} here")
-    if differences:
-        listed = "".join(f"\n  {difference}" for difference in differences)
-        raise UsageError(f"{name} holds a different study:{listed}\nMake them agree, or name a new file.")
-    return space
+def require_features(name: str, settings: Mapping[str, Any]) -> None:
+    if lacking := [feature for feature in settings.get("requires", ()) if feature not in FEATURES]:
+        raise UsageError(f"{name} uses {', '.join(lacking)}, which this release lacks. Upgrade noisewise.")
 
 
-def _x0_row(space: Space, options: Mapping[str, Any]) -> codec.Row | None:
-    return codec.to_row(space, space.canonical(options["x0"], "x0")) if "x0" in options else None
+def amendments(name: str, task: Task, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a caller wants otherwise than the file has them. Raises if that would be another study."""
+    differences = codec.space_differences(task.space, Space(stated["space"])) if "space" in stated else []
+    changeable = bool(differences)
+    if not differences:
+        old, new = settings_of(task), settings_of(wanted := task.but({**stated, "space": task.space}))
+        for key in (key for key in new if key in stated and key not in AMENDABLE and new[key] != old[key]):
+            show: Callable[[Any], str] = repr if key != "x0" else lambda x: "absent" if x is None else format_setting(x)
+            was, now = (task.x0, wanted.x0) if key == "x0" else (old[key], new[key])
+            differences.append(f"`{key}` is {show(was)} in the file, and {show(now)} here")
+            changeable |= key in CHANGEABLE
+        if not differences:
+            return {key: new[key] for key in AMENDABLE if key in stated}
+    listed = "".join(f"\n  {difference}" for difference in differences)
+    fix = " To go on with its trials, use `Study.change` or `noisewise change` first." * changeable
+    raise UsageError(f"{name} holds a different study:{listed}\nMake them agree, or name a new file.{fix}")

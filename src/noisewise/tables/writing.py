@@ -2,16 +2,46 @@
 
 import csv
 import io
+import math
+import numbers
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
+from noisewise.errors import UsageError
 from noisewise.tables.cells import is_number
 
 Rows = Sequence[Sequence[str | float]]
 
+SUFFIXES = (".csv", ".xlsx")
+
 # A spreadsheet set up for another separator starts a new cell after a semicolon or a tab.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-+=@＝＋－＠])")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the file's place in one step."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise UsageError(f"{path} cannot be written: {error.strerror or error}.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def as_cell(value: Any) -> str | float:
+    """Numbers stay numbers, and NaN is a blank."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    return int(value) if isinstance(value, numbers.Integral) else "" if math.isnan(value) else float(value)
 
 
 def printable(text: str) -> str:
@@ -31,8 +61,11 @@ def as_csv(rows: Rows) -> str:
     return file.getvalue()
 
 
-def as_file(rows: Rows, suffix: str) -> bytes:
-    """The content of an xlsx file, or else of a CSV file. The first row is the header."""
+def as_file(rows: Rows, suffix: str, *, fill_in: int = 1) -> bytes:
+    """The content of an xlsx file, or else of a CSV file. The first row is the header.
+
+    The last `fill_in` columns are shaded, for people to fill in.
+    """
     if suffix.lower() != ".xlsx":
         text = as_csv(rows)
         return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
@@ -54,7 +87,7 @@ def as_file(rows: Rows, suffix: str) -> bytes:
             if row_number == 1:
                 cell.font = Font(bold=True)
                 sheet.column_dimensions[cell.column_letter].width = min(max(len(str(value)) + 3, 12), 40)
-            elif column == len(row):
+            elif column > len(row) - fill_in:
                 cell.fill = PatternFill("solid", fgColor="FFF6D5")
     file = io.BytesIO()
     book.save(file)

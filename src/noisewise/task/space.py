@@ -1,145 +1,197 @@
-"""The inputs of an objective, and their map to the unit cube in which methods work."""
+"""The inputs of an objective, and their map to the unit cube in which methods work.
+
+A setting has three forms. The user's is a dict or an array. A *row* has one number for each input: its value, an
+option's place in its list, or NaN while it is idle. A *point* has one coordinate for each input that can vary.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.errors import UsageError, in_stable_order
+from noisewise.errors import UsageError
+from noisewise.task.conditions import Conditions
+from noisewise.task.inputs import (
+    Choice,
+    Input,
+    Integer,
+    Listed,
+    Ordered,
+    Real,
+    checked,
+    decimals_of,
+    is_number,
+    place_in,
+)
+
+__all__ = ["Choice", "Input", "Integer", "Listed", "Ordered", "Real", "Space", "SpaceLike"]
 
 MAX_INPUTS = 10_000
-MAX_INTEGER = 2**50  # beyond it, a point of the unit cube no longer tells neighbours apart
 
-
-@dataclass(frozen=True)
-class Real:
-    """A number from `low` to `high`, both included. With `log=True`, every decade gets the same attention."""
-
-    low: float
-    high: float
-    log: bool = field(default=False, kw_only=True)
-
-
-@dataclass(frozen=True)
-class Integer:
-    """A whole number from `low` to `high`, both included. With `log=True`, every decade gets the same attention."""
-
-    low: int
-    high: int
-    log: bool = field(default=False, kw_only=True)
-
-
-@dataclass(frozen=True, init=False)
-class Choice:
-    """One of several options, in no order."""
-
-    options: tuple[Any, ...]
-
-    def __init__(self, options: Iterable[Any]) -> None:
-        if isinstance(options, str | bytes) or not isinstance(options, Iterable):
-            raise UsageError(f'Choice takes a list of options, such as Choice(["a", "b"]), not {options!r}.')
-        object.__setattr__(self, "options", tuple(in_stable_order(options)))
-
-
-Input: TypeAlias = Real | Integer | Choice
 SpaceLike: TypeAlias = "Iterable[Any] | Mapping[str, Any] | Space"
 
 
 class Space:
     """Checked inputs. Each one that can vary is a coordinate of the unit cube; the others are held fixed.
 
-    Integers and choices own one bin of their coordinate per value. `snap` moves a point to the middle of its bins.
+    A discrete input owns one bin of its coordinate per value. `snap` moves a point to the middle of its bins, and an
+    idle input's coordinate to one fixed place, so that it has no effect on a model.
     """
 
     def __init__(self, spec: SpaceLike) -> None:
         if isinstance(spec, Space):
-            spec = dict(zip(spec.names, spec.inputs, strict=True)) if spec.named else spec.inputs
+            spec = spec.by_name if spec.named else spec.inputs
         self.named: bool = isinstance(spec, Mapping)
         given = _by_name(spec)
         self.names: tuple[str, ...] = tuple(given)
-        self.inputs: tuple[Input, ...] = tuple(_checked(name, item) for name, item in given.items())
+        self.inputs: tuple[Input, ...] = tuple(checked(name, item) for name, item in given.items())
+        if not self.named and any(item.when for item in self.inputs):
+            raise UsageError("`when` refers to inputs by name. Give the space as a dict.")
 
-        edges = np.array([_edges(item) for item in self.inputs])
-        self._free = np.flatnonzero(edges[:, 0] < edges[:, 1])
-        self._fixed_numbers = edges[:, 0].copy()
-        free = [self.inputs[i] for i in self._free]
+        self.lows, self.highs, self.steps = np.array([_extent(item) for item in self.inputs]).T  # a step of 0: none
+        self.free: Array = np.flatnonzero(self.lows < self.highs)  # the input behind each coordinate
+        free = [self.inputs[i] for i in self.free]
         self.dim: int = len(free)
+        self._low, self._high, self._step = self.lows[self.free], self.highs[self.free], self.steps[self.free]
         self.categorical: Array = np.array([isinstance(item, Choice) for item in free], bool)
-        self.discrete: Array = np.array([not isinstance(item, Real) for item in free], bool)
-        self._low, self._high = edges[self._free].T
-        self.levels: Array = np.where(self.discrete, self._high - self._low + 1, 0).astype(np.int64)  # 0 for a real
-        self._log = np.array([not isinstance(item, Choice) and item.log for item in free], bool)
+        self.discrete: Array = self._step > 0
+        self._grid = np.where(self.discrete, self._step, 1.0)
+        counts = np.rint(np.where(self.discrete, self._high - self._low, 0) / self._grid) + self.discrete
+        self.levels: Array = counts.astype(np.int64)  # 0 for a continuous input
+        self._log = np.array([not isinstance(item, Listed) and item.log for item in free], bool)
         self._any_log, self._any_discrete = bool(self._log.any()), bool(self.discrete.any())
-        self._start = self._warp(self._low - 0.5 * self.discrete)
-        self._width = self._warp(self._high + 0.5 * self.discrete) - self._start
-        self._has_choice = any(isinstance(item, Choice) for item in self.inputs)
-        self._all_numbers = all(_is_number(o) for item in self.inputs if isinstance(item, Choice) for o in item.options)
+        self._decimals = {i: decimals_of(item) for i, item in enumerate(free) if isinstance(item, Real) and item.step}
+        margin = np.where(self._log, np.minimum(self._step, self._low), self._step) / 2
+        self._start = self._warp(self._low - margin)
+        self._width = self._warp(self._high + self._step / 2) - self._start
+        listed = [item for item in self.inputs if isinstance(item, Listed)]
+        self._has_list = bool(listed)
+        self._all_numbers = all(is_number(option) for item in listed for option in item.options)
+        self._idle = np.where(self.discrete, self._to_unit(self._to_numbers(np.full(self.dim, 0.5))), 0.5)
+
+        self.conditions = Conditions(self.names, self.inputs, self._number_on_step)
+        self.inputs = tuple(self._with_plain_when(index) for index in range(len(self.inputs)))
+
+    @property
+    def by_name(self) -> dict[str, Input]:
+        return dict(zip(self.names, self.inputs, strict=True))
 
     def snap(self, points: Array) -> Array:
         """The nearest points of the cube that stand for real settings. Takes one point, or one in each row."""
         points = _within_cube(points)
-        if not self._any_discrete:
-            return points
-        return np.where(self.discrete, self._to_unit(self._to_numbers(points)), points)
+        if self._any_discrete:
+            points = np.where(self.discrete, self._to_unit(self._to_numbers(points)), points)
+        return np.where(self.active(points), points, self._idle) if self.conditions else points
 
-    def without_choices(self) -> Space:
-        """The space whose cube is this one's, less the coordinates of the choices."""
-        return Space([item for item in self.inputs if not isinstance(item, Choice)])
+    def active(self, points: Array) -> Array:
+        """Which coordinates of the points are in use."""
+        return ~np.isnan(self.rows(points)[..., self.free])
+
+    def only(self, coordinates: Array) -> Space:
+        """The space whose cube has just these of the coordinates, given as a mask, all of them always in use."""
+        return Space([replace(self.inputs[index], when=None) for index in self.free[coordinates]])
 
     def gaps(self, point: Array) -> Array:
-        """How far the next integer or option is from `point`, along each coordinate. Zero for a real."""
-        here = self._to_numbers(point)
-        return np.where(self.discrete, np.where(self._log, np.log1p(1 / np.maximum(here, 1)), 1.0) / self._width, 0.0)
+        """How far the next step or option is from `point`, along each coordinate. Zero for a continuous input."""
+        here = np.where(self._log, self._to_numbers(point), 1.0)
+        return np.asarray(np.where(self._log, np.log1p(self._step / here), self._step) / self._width)
 
     def decode(self, point: Array) -> Any:
         """The setting that the objective gets: a dict for named inputs, else an array."""
-        row = self._fixed_numbers.copy()
-        row[self._free] = self._to_numbers(point)
-        if not self.named and not self._has_choice:
-            return row
-        values = [_value(item, number) for item, number in zip(self.inputs, row.tolist(), strict=True)]
-        if self.named:
-            return dict(zip(self.names, values, strict=True))
-        return np.fromiter(values, float if self._all_numbers else object, len(values))
+        return self.setting(self.rows(point))
 
     def encode(self, setting: Any, what: str = "x") -> Array:
         """The point of the cube for a user's setting, which errors call `what`."""
-        return self._to_unit(self._numbers_of(setting, what)[self._free])
+        return self.points(self.row(setting, what))
 
     def canonical(self, setting: Any, what: str = "x") -> Any:
         """A user's setting in the form that `decode` gives, without the rounding error of a trip through the cube."""
-        row = self._numbers_of(setting, what).tolist()
-        exact = self.decode(self.encode(setting, what))
-        for index, (name, item) in enumerate(zip(self.names, self.inputs, strict=True)):
-            exact[name if self.named else index] = _value(item, row[index])
-        return exact
+        return self.setting(self.row(setting, what))
+
+    def rows(self, points: Array) -> Array:
+        rows = np.empty((*np.shape(points)[:-1], len(self.inputs)))
+        rows[...] = self.lows
+        rows[..., self.free] = self._to_numbers(points)
+        return np.where(self.conditions.active(rows), rows, np.nan) if self.conditions else rows
+
+    def points(self, rows: Array) -> Array:
+        """An input that has no value is taken to be in the middle of its range."""
+        points = self._to_unit(np.minimum(np.maximum(rows[..., self.free], self._low), self._high))
+        return np.where(np.isnan(points), self._idle, points)
+
+    def setting(self, row: Array) -> Any:
+        if not self.named and not self._has_list:
+            return np.array(row, float)
+        values = [_value(item, number) for item, number in zip(self.inputs, row.tolist(), strict=True)]
+        if self.named:
+            return {name: value for name, value in zip(self.names, values, strict=True) if value is not _ABSENT}
+        values = [math.nan if value is _ABSENT else value for value in values]
+        return np.fromiter(values, float if self._all_numbers else object, len(values))
+
+    def row(self, setting: Any, what: str = "x", *, partial: bool = False) -> Array:
+        """A value may lie between two steps, as a measured one can. With `partial`, inputs may be missing."""
+        parts = zip(self.names, self.inputs, self._values_of(setting, what), strict=True)
+        row = np.array(
+            [
+                math.nan
+                if value is _ABSENT or (partial and isinstance(value, float) and math.isnan(value))
+                else _number(item, value, f"`{what}` gives {name}")
+                for name, item, value in parts
+            ]
+        )
+        active = self.conditions.active(row)
+        if not partial and (missing := np.flatnonzero(active & np.isnan(row))).size:
+            raise UsageError(f"`{what}` has no value for {self.names[missing[0]]}. Give one for each input in use.")
+        return np.where(active, row, np.nan)
+
+    def off_step(self, row: Array) -> list[str]:
+        """The inputs whose value lies between two steps."""
+        steps = (row - self.lows)[self.steps > 0] / self.steps[self.steps > 0]
+        return [self.names[i] for i in np.flatnonzero(self.steps > 0)[np.abs(steps - np.rint(steps)) > 1e-6]]
+
+    def stretch(self, numbers: Array) -> Array:
+        """By how much the number of each coordinate's input, now at `numbers`, changes for a unit of the cube."""
+        return np.asarray(self._width * np.where(self._log, numbers, 1.0))
 
     def gradient_to_unit(self, point: Array, gradient: Array) -> Array:
         """A gradient with respect to every input, as one with respect to the cube's coordinates."""
-        stretch = self._width * np.where(self._log, self._to_numbers(point), 1.0) if self._any_log else self._width
-        return np.where(self.categorical, 0.0, gradient[self._free] * stretch)
+        stretch = self.stretch(self._to_numbers(point)) if self._any_log else self._width
+        return np.where(self.categorical, 0.0, gradient[self.free] * stretch)
 
-    def _numbers_of(self, setting: Any, what: str) -> Array:
+    def _values_of(self, setting: Any, what: str) -> list[Any]:
         if isinstance(setting, Mapping):
-            if set(setting) != set(self.names):
+            if not setting.keys() <= set(self.names):
                 raise UsageError(
                     f"`{what}` names {list(setting)}, but the inputs are {list(self.names)}. Give each once."
                 )
-            values = [setting[name] for name in self.names]
-        elif isinstance(setting, np.ndarray):
+            return [setting.get(name, _ABSENT) for name in self.names]
+        if isinstance(setting, np.ndarray):
             values = list(np.atleast_1d(setting))
         else:
             values = list(setting) if isinstance(setting, Iterable) and not isinstance(setting, str) else [setting]
         if len(values) != len(self.inputs):
             raise UsageError(f"`{what}` has {len(values)} values for {len(self.inputs)} inputs. Give one for each.")
-        parts = zip(self.names, self.inputs, values, strict=True)
-        return np.array([_number(item, value, f"`{what}` gives {name}") for name, item, value in parts])
+        return values
+
+    def _number_on_step(self, index: int, value: Any, context: str) -> float:
+        item, row = self.inputs[index], self.lows.copy()
+        row[index] = _number(item, value, context)
+        if self.off_step(row):
+            raise UsageError(f"{context} the value {value}, which lies between two steps. Use one on a step.")
+        row[self.free] = self._to_numbers(self.points(row))
+        return float(row[index])
+
+    def _with_plain_when(self, index: int) -> Input:
+        """With a list of values under each name, apart from the user's own dict."""
+        item, needs = self.inputs[index], self.conditions.needs.get(index, {})
+        when = {self.names[i]: [_value(self.inputs[i], number) for number in needs[i]] for i in sorted(needs)}
+        return item if item.when is None else replace(item, when=when or None)
 
     def _warp(self, values: Array) -> Array:
         return np.log(values, out=np.array(values, float), where=self._log) if self._any_log else values
@@ -153,8 +205,15 @@ class Space:
             values = np.exp(values, out=values, where=self._log)
             values = np.where(points <= 0, self._low, values)
         if self._any_discrete:
-            values = np.where(self.discrete, np.rint(values) + 0.0, values)
-        return np.where(points >= 1, self._high, np.minimum(np.maximum(values, self._low), self._high))
+            values = np.where(
+                self.discrete, self._low + np.rint((values - self._low) / self._grid) * self._grid, values
+            )
+            for axis, decimals in self._decimals.items():
+                values[..., axis] = np.round(values[..., axis], min(decimals, 300)) + 0.0
+        return np.asarray(np.where(points >= 1, self._high, np.minimum(np.maximum(values, self._low), self._high)))
+
+
+_ABSENT: Any = object()
 
 
 def _within_cube(points: Array) -> Array:
@@ -175,56 +234,25 @@ def _by_name(spec: Any) -> dict[str, Any]:
     return given
 
 
-def _checked(name: str, item: Any) -> Input:
-    if isinstance(item, Choice):
-        if not item.options:
-            raise UsageError(f"Input `{name}` has no options. Give it at least one.")
-        return item
-    if not isinstance(item, Real | Integer):
-        pair = list(item) if isinstance(item, tuple | list) or np.ndim(item) == 1 else []
-        if len(pair) != 2 or not all(map(_is_number, pair)):
-            raise UsageError(
-                f"Input `{name}` is {item!r}. Give a (low, high) pair of numbers, Real, Integer, or Choice([...]) "
-                "for options. A space with one input is still a list: [(0, 1)]."
-            )
-        item = Real(*pair)
-    low, high = item.low, item.high
-    if not (_is_number(low) and _is_number(high) and abs(high - low) < 1e308):
-        raise UsageError(f"Input `{name}` has the bounds {low!r} and {high!r}. Give two finite numbers.")
-    if low > high:
-        raise UsageError(f"Input `{name}` has its low bound {low} above its high bound {high}. Swap them.")
-    if item.log and low <= 0:
-        raise UsageError(f"Input `{name}` is on a log scale but reaches {low}. Give it a low bound above 0.")
-    if isinstance(item, Real):
-        return Real(float(low), float(high), log=bool(item.log))
-    if low % 1 or high % 1 or max(abs(low), abs(high)) > MAX_INTEGER:
-        raise UsageError(
-            f"Integer input `{name}` has the bounds {low} and {high}. Use whole numbers within ±2^50, or Real."
-        )
-    return Integer(int(low), int(high), log=bool(item.log))
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def _edges(item: Input) -> tuple[float, float]:
-    return (0.0, len(item.options) - 1.0) if isinstance(item, Choice) else (float(item.low), float(item.high))
+def _extent(item: Input) -> tuple[float, float, float]:
+    if isinstance(item, Listed):
+        return 0.0, len(item.options) - 1.0, 1.0
+    return float(item.low), float(item.high), float(item.step or 0)
 
 
 def _value(item: Input, number: float) -> Any:
-    if isinstance(item, Choice):
+    if math.isnan(number):
+        return _ABSENT
+    if isinstance(item, Listed):
         return item.options[int(number)]
     return int(number) if isinstance(item, Integer) else number
 
 
 def _number(item: Input, value: Any, context: str) -> float:
-    if isinstance(item, Choice):
-        for matches in (lambda o: o is value, lambda o: np.array_equal(o, value)):
-            for index, option in enumerate(item.options):
-                if matches(option):  # type: ignore[no-untyped-call]
-                    return float(index)
-        raise UsageError(f"{context} the value {value!r}. Use one of {list(item.options)}.")
+    if isinstance(item, Listed):
+        if (place := place_in(item, value)) is None:
+            raise UsageError(f"{context} the value {value!r}. Use one of {list(item.options)}.")
+        return float(place)
     if not isinstance(value, numbers.Real) or math.isnan(value) or not item.low <= float(value) <= item.high:
         raise UsageError(f"{context} the value {value}. Use a number from {item.low} to {item.high}.")
     if isinstance(item, Integer) and value % 1:

@@ -7,7 +7,7 @@ from noisewise.errors import TrialError
 from noisewise.programs.command import Command
 from noisewise.programs.program import Measurement
 from noisewise.result import Status, Trial
-from noisewise.running.loop import Callback, run
+from noisewise.running.loop import Callback, Execution, run
 from noisewise.running.objective import Objective, SeededObjective
 from noisewise.verbs.select.contest import Contest
 
@@ -44,4 +44,4 @@ def run_for(seconds: float, contest: Contest, commands: Commands, watch: Callbac
         watch(trial)
         return contest.nfev >= contest.samples.size and time.monotonic() >= deadline
 
-    return run(contest, Objective(commands), callback=time_is_up)
+    return run(contest, Objective(commands), Execution(callback=time_is_up))

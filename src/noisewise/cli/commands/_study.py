@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from noisewise.verbs.study.journal import Journal
+    from noisewise.verbs.study.session import Session
 
 
-def open_study(path: Path, **options: Any) -> closing[Journal]:
-    from noisewise.verbs.study.journal import Journal
+def open_study(path: Path, **stated: Any) -> closing[Session]:
+    from noisewise.verbs.study.session import Session
 
-    return closing(Journal(path, None, options))
+    return closing(Session(path, stated))
 
 
-def standing(journal: Journal) -> str:
+def standing(journal: Session) -> str:
     """How far the study is, and what to do next."""
     with journal.reading() as record:
-        budget, pending = record.settings["budget"], len(record.pending)
+        budget, pending = record.last, len(record.pending)
         text = f"{record.issued - pending:,}{f' of {budget:,}' if budget else ''} trials are told"
         if record.added:
             text += f", beside {record.added:,} added"

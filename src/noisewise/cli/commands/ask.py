@@ -30,9 +30,9 @@ def command(
     """Get the settings to try next, as a sheet to fill in."""
     from noisewise.lab.batches import ask_batch
     from noisewise.result import to_plain
-    from noisewise.tables.writing import as_csv
+    from noisewise.tables.writing import SUFFIXES, as_csv
 
-    if output is not None and output.suffix.lower() not in (".csv", ".xlsx"):
+    if output is not None and output.suffix.lower() not in SUFFIXES:
         raise UsageError(f"{output} is neither .csv nor .xlsx. Give it one of those endings.")
     with open_study(path, budget=budget) as journal:
         trials, rows = ask_batch(journal, None if pending else count, output)
@@ -41,6 +41,10 @@ def command(
                 why = "The answer can be confirmed only once the pending trials are told; --pending lists them."
                 if record.all_issued:
                     why = "The whole budget is issued; --budget raises it."
+                    if record.ending is not None:
+                        why = (
+                            "The search has ended early; `noisewise change --tolerance` with a smaller one reopens it."
+                        )
             if not trials:
                 raise NoisewiseError(f"There is no trial to give. {'' if pending else why + ' '}{standing(journal)}")
             note(f"This batch has only {len(trials)}. {why}")
@@ -49,4 +53,4 @@ def command(
         elif output is None:
             print_text(as_csv(rows).rstrip("\n"))
         if output is not None:
-            note(f"Wrote {len(trials)} to {output}. Fill in `{journal.target}`, or write `failed`, and tell it.")
+            note(f"Wrote {len(trials)} to {output}. Fill in `{journal.task.target}`, or write `failed`, and tell it.")

@@ -108,15 +108,12 @@ def _labelled(lines: list[str]) -> dict[str, str]:
 
 def _goal(confidence: float, tolerance: str) -> "Goal":
     from noisewise.selection.race import Goal
+    from noisewise.task.tolerance import Tolerance
 
-    relative = tolerance.strip().endswith("%")
-    try:
-        size = float(tolerance.strip().removesuffix("%"))
-    except ValueError:
-        raise UsageError(f"--tolerance must be a percentage like 2% or a number like 0.5, not {tolerance!r}.") from None
+    size, relative = Tolerance.of(tolerance, "--tolerance", zero=True)
     return Goal(
         confidence=number_between("--confidence", confidence, 0.5, 1, at_low=True),
-        tolerance=number_between("--tolerance", size, 0, at_low=True) / (100 if relative else 1),
+        tolerance=size,
         relative=relative,
         in_step=True,
     )

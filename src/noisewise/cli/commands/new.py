@@ -7,6 +7,7 @@ import typer
 
 import noisewise as nw
 from noisewise.cli import options
+from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import note
 from noisewise.cli.parameters import parse_setting, parse_space
 from noisewise.errors import UsageError
@@ -19,10 +20,10 @@ def command(
     parameters: options.Parameters = None,
     target: Annotated[str, typer.Option("--target", metavar="NAME", help="What is measured.")] = "value",
     maximize: options.Maximize = False,
-    budget: Annotated[
-        int | None,
-        typer.Option("--budget", metavar="RUNS", min=1, help="The most runs. The last few confirm the answer."),
-    ] = None,
+    budget: options.StudyBudget = None,
+    tolerance: options.Tolerance = None,
+    rules: options.Rules = None,
+    limit_texts: options.Limits = None,
     current: options.CurrentSetting = None,
     seed: options.Seed = None,
     method: options.Method = "auto",
@@ -37,11 +38,23 @@ def command(
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)
-    check_names(list(space), target)
+    limits = parse_limits(limit_texts or ())
+    check_names(list(space), list({target: None, **limits}))
     if path.is_file() and path.stat().st_size:
         raise UsageError(f"{path} exists already, and was left as it is. Name a new file.")
     nw.Study(
-        path, space, budget=budget, seed=seed, method=method, x0=x0, maximize=maximize, target=target, rounded=True
+        path,
+        space,
+        budget=budget,
+        tolerance=tolerance,
+        constraints=rules,
+        limits=limits,
+        seed=seed,
+        method=method,
+        x0=x0,
+        maximize=maximize,
+        target=target,
+        rounded=True,
     ).close()
     goal = f"{'highest' if maximize else 'lowest'} mean {target}"
     note(f"Made {path}, to find the {goal}. Next: noisewise ask {shlex.quote(str(path))} -n 4 -o batch.xlsx")

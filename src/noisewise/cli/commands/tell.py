@@ -8,7 +8,7 @@ import typer
 
 from noisewise.cli import options
 from noisewise.cli.commands._study import open_study, standing
-from noisewise.cli.output import print_json, print_text
+from noisewise.cli.output import note, print_json, print_text
 from noisewise.errors import UsageError
 
 ORDER = 50
@@ -34,6 +34,10 @@ def command(
     duplicates: Annotated[
         bool, typer.Option("--duplicates", help="Add a row even if the same setting and result are stored already.")
     ] = False,
+    errors: Annotated[
+        str | None,
+        typer.Option("--error", metavar="COLUMN", help="Each result's standard error. Without this, `TARGET error`."),
+    ] = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     as_json: options.Json = False,
@@ -44,14 +48,17 @@ def command(
     without a trial number is added as an earlier measurement. Telling a sheet twice changes nothing.
     """
     from noisewise.lab.batches import tell_sheet
-    from noisewise.lab.sheet import read_sheet
+    from noisewise.lab.sheet import error_column, read_sheet
 
     with open_study(path) as journal:
         try:
-            table = read_sheet(file, journal.space, journal.target, decimal=decimal, encoding=encoding)
-            counts = asdict(tell_sheet(journal, table, add=add, correct=correct, duplicates=duplicates))
+            table = read_sheet(file, journal.space, journal.task.target, decimal=decimal, encoding=encoding)
+            errors = errors or error_column(table, journal.task)
+            counts = asdict(tell_sheet(journal, table, add=add, correct=correct, duplicates=duplicates, errors=errors))
         except UsageError as error:
             raise UsageError(f"{error}\nNothing was stored.") from None
+        if errors:
+            note(f"Standard errors are from the column `{errors}`.")
         if as_json:
             print_json(counts)
         else:

@@ -6,15 +6,16 @@ from typing import Annotated
 
 import typer
 
-import noisewise as nw
 from noisewise.cli import options
 from noisewise.cli.exits import exit_if_interrupted
+from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import first_failure_notice, note, print_result
 from noisewise.cli.parameters import parse_setting, parse_space
-from noisewise.cli.rules import parse_limits, parse_requirement
-from noisewise.errors import UsageError
+from noisewise.errors import UsageError, number_between
 
 ORDER = 20
+
+_BUDGET = 100
 
 # The winner is best on average over seeds, so any seed will do in the command to paste.
 _SHOWN_SEED = 1
@@ -27,25 +28,26 @@ def command(
     ] = None,
     parameters: options.Parameters = None,
     budget: Annotated[
-        int,
-        typer.Option("--budget", metavar="RUNS", min=1, help="The most runs, those that check the winner included."),
-    ] = 100,
+        int | None,
+        typer.Option(
+            "--budget",
+            metavar="RUNS",
+            min=1,
+            help=f"The most runs, those that check the winner included. {_BUDGET} unless there is a --max-time.",
+        ),
+    ] = None,
+    max_time: Annotated[
+        float | None, typer.Option("--max-time", metavar="SECONDS", help="End by then, with the winner checked.")
+    ] = None,
+    tolerance: options.Tolerance = None,
     current: options.CurrentSetting = None,
     maximize: options.Maximize = False,
     metric: options.Metric = None,
     time: options.Time = False,
     price: options.Price = None,
     timeout: options.Timeout = None,
-    requirements: Annotated[
-        list[str] | None,
-        typer.Option("--require", metavar="RULE", help="A rule that no run breaks, such as 'a + b <= 1'. Repeatable."),
-    ] = None,
-    limit_texts: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--limit", metavar="LIMIT", help="A limit on the mean of a printed wait=NUMBER: 'wait<=2'. Repeatable."
-        ),
-    ] = None,
+    rules: options.Rules = None,
+    limit_texts: options.Limits = None,
     seed: options.Seed = None,
     method: options.Method = "auto",
     workers: Annotated[int, typer.Option("--workers", metavar="N", min=1, help="Make this many runs at once.")] = 1,
@@ -66,36 +68,38 @@ def command(
     """
     from noisewise.programs.command import Command
     from noisewise.programs.program import RESULT, Measurement, Program
+    from noisewise.running.loop import Execution
+    from noisewise.running.objective import Objective
+    from noisewise.verbs.minimize.verb import optimize
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)
     template = Command(tuple(arguments or ()))
     template.check(space)
-    constraints = [parse_requirement(text, space) for text in requirements or ()]
     limits = parse_limits(limit_texts or ())
     if limits and metric is None and (not time or price is not None):
         raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
-    program = Program(template, Measurement(metric=metric, time=time, price=price, timeout=timeout), tuple(limits))
+    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout)
+    program = Program(template, measure, tuple(space), tuple(limits))
 
     if time and workers > 1:
         note("Warning: runs that share the machine disturb each other's timings. For true times, leave out --workers.")
 
-    optimize = nw.maximize if maximize else nw.minimize
-    result = optimize(
-        program,
-        space,
-        budget=budget,
-        x0=x0,
-        seed=seed,
-        method=method,
-        constraints=constraints,
-        target=RESULT if limits else None,
-        limits=limits,
-        workers=workers,
-        store=store,
-        callback=first_failure_notice(),
-    )
+    stated = {
+        "space": space,
+        "constraints": rules,
+        "x0": x0,
+        "target": RESULT if limits else None,
+        "maximize": maximize,
+        "limits": limits or None,
+        "budget": _BUDGET if budget is None and max_time is None else budget,
+        "seconds": None if max_time is None else number_between("--max-time", max_time, 0),
+        "tolerance": tolerance,
+        "seed": seed,
+        "method": method,
+    }
+    result = optimize(Objective(program), stated, Execution(workers=workers, callback=first_failure_notice()), store)
 
-    winner = template.fill(result.x, _SHOWN_SEED)
+    winner = template.fill(result.x, _SHOWN_SEED, space)
     print_result(result, as_json=as_json, extra={"command": winner}, footer=shlex.join(winner))
     exit_if_interrupted(result.status)

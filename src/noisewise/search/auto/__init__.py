@@ -37,7 +37,7 @@ class Auto(Method):
                     f"and there are {space.dim}. Hold some of them fixed."
                 )
             return (SPDiGARSM() if task.gradients else SPSA()).start(task, rng)
-        if constrained:
+        if constrained or space.conditions:
             return Survey(task, rng)
         if _worth_probing(task, budget):
             return Probe(task, rng, budget, lambda left: _staged(task, rng, left))

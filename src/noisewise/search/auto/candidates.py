@@ -30,7 +30,7 @@ class Candidates:
 
     def lowest(self, guess: Array, rounds: int) -> Array:
         """The safe point with the lowest modelled mean, by ever closer random steps from the best known."""
-        points = np.vstack([self._terrain.allowed(guess[None]), self._model.sites.points])
+        points = self._terrain.allowed(np.vstack([guess, self._model.sites.points]))
         leaders = self._ranked(points)[:3]
         for done in range(rounds):
             steps = self._around(leaders, 60 + 10 * self._space.dim, 0.02 * 0.3**done, 0.5 * 0.6**done)

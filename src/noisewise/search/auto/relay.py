@@ -50,7 +50,7 @@ class Relay(Search):
 
     def _hand_over(self) -> None:
         self._settled = self._task.space.snap(self._survey.recommend())
-        task = replace(self._task, space=self._task.space.without_choices(), start=None)
+        task = replace(self._task, space=self._task.space.only(self._numeric), start=None)
         best, covariance = self._settled[self._numeric], self._survey.basin(self._settled)
         basin = None if covariance is None else Cloud(task.space, best, covariance)
         left = self._budget - len(self._surveyed)

@@ -101,7 +101,7 @@ class Survey(Search):
     def _fit(self) -> tuple[GaussianProcess, Terrain]:
         history = self._history
         pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
-        sites = sites_of(history.points, history.values, history.seeds, self._best, pool)
+        sites = sites_of(history.points, history.values, history.seeds, self._best, pool, history.errors)
         return fit(self._space, sites, self._model), self._terrain.refitted(self._best, pool)
 
     def _new_pool(self, model: GaussianProcess) -> Pool:

@@ -35,6 +35,7 @@ class Sites:
     values: Array
     counts: Array
     blocks: Array
+    errors: Array | None = None  # standard errors that are known beforehand; NaN where none is
 
 
 def fit(
@@ -74,6 +75,10 @@ class GaussianProcess:
         self._lowest, self._excess = 0.0, np.zeros(n)  # of the fitted means
         self._scale: Scale = self._choose_scale(linear_up_to)
         resumed = earlier is not None and self._resume(earlier, linear_up_to)
+        self._stated: Array = np.zeros(n)  # the variances that came with the values, on the model's scale
+        if sites.errors is not None:
+            known = np.nan_to_num(sites.errors)
+            self._stated = ((self.to_model(sites.values + known) - self.to_model(sites.values - known)) / 2) ** 2
         self._factor(self._theta)
         for _ in range(2 if resumed else 10):
             self._reweigh()
@@ -99,6 +104,7 @@ class GaussianProcess:
         """Of one run where the mean is `means`, apart from what the rest of its block reveals."""
         variances = self._variances
         noise = variances[NOISE] + variances[GROWTH] * np.maximum(means - self._lowest, 0) ** 2 + self._jitter
+        noise = noise + np.median(self._stated * self.sites.counts)
         return np.asarray(noise if self._shared is None else noise + 0.5 * variances[SHARED_SHAPE])
 
     def to_model(self, values: Array) -> Array:
@@ -162,7 +168,7 @@ class GaussianProcess:
         for name, part in parts.items():
             covariance += variances[name] * part
         jitter = JITTER * covariance.diagonal().max()
-        noise = (variances[NOISE] + variances[GROWTH] * self._excess**2) / sites.counts + jitter
+        noise = (variances[NOISE] + variances[GROWTH] * self._excess**2) / sites.counts + jitter + self._stated
         covariance.flat[:: len(noise) + 1] += noise * self.outliers.inflation
         lower, failed = lapack.dpotrf(covariance, lower=True)
         if failed:

@@ -45,11 +45,8 @@ class Root(RootEstimate):
 class VectorObjective(Objective):
     """A function that returns one number for each of its inputs."""
 
-    def __call__(self, x: Any, seed: int) -> Outcome:
-        try:
-            vector = _as_vector(self._function(own_copy(x), seed), len(x))
-        except Exception as error:
-            return Outcome.of_exception(error)
+    def _measure(self, x: Any, seed: int) -> Outcome:
+        vector = _as_vector(self._function(own_copy(x), seed), len(x))
         return Outcome(float(vector[0] if len(x) == 1 else np.hypot.reduce(vector)), vector)
 
 

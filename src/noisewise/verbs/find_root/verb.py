@@ -5,7 +5,7 @@ from typing import Any
 
 from noisewise.approximation.rootfinding.robbins_monro import RobbinsMonro
 from noisewise.errors import whole_number
-from noisewise.running.loop import Callback, run
+from noisewise.running.loop import Callback, Execution, run
 from noisewise.verbs.find_root.ledger import Root, RootLedger, VectorObjective
 
 __all__ = ["Root", "find_root"]
@@ -51,5 +51,5 @@ def find_root(
     objective = VectorObjective(g)
     budget = whole_number("budget", budget)
     ledger = RootLedger(x0, budget, bounds=bounds, method=method, seed=seed, paired=objective.paired)
-    status = run(ledger, objective, callback=callback, progress=progress, workers=workers, executor=executor)
+    status = run(ledger, objective, Execution(workers=workers, executor=executor, callback=callback, progress=progress))
     return ledger.result(status)

@@ -1,35 +1,55 @@
-"""One optimization: a search, then a verdict, within one budget."""
+"""One optimization: a search, then a verdict."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.result import Improvement, Purpose, Result, Status, Trial
-from noisewise.running.constraints import Constraints, Limits
-from noisewise.running.ledger import WHY_ENDED, Ledger
-from noisewise.running.objective import Outcome, own_copy
+from noisewise.result import Purpose, Result, Status, Trial
+from noisewise.running.ledger import Ledger
+from noisewise.running.objective import Outcome
 from noisewise.search.auto import Auto
-from noisewise.search.base import Method, Observation, SearchTask
+from noisewise.search.base import Observation, SearchTask
+from noisewise.search.headroom import Headroom, headroom
 from noisewise.search.history import History
-from noisewise.search.region import Region
-from noisewise.search.surrogate.summary import estimate_at
+from noisewise.search.registry import resolve
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.rounding import round_setting
-from noisewise.verbs.minimize.verdict import Reserve, Verdict
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.conclusion import conclude
+from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.minimize.verdict import Verdict, reserve_of
 
 _NEARBY = 0.02  # in the cube: as far as a person's rounding moves a setting
 
 
 class Past(NamedTuple):
-    """How many trials a run will `adopt` or `add` before its first ask, and how many of them were issued."""
+    """How many trials a run will `adopt` or `add` before its first ask, and how many of them were issued.
+
+    If some lie outside the task's space, `space` is one that holds them all.
+    """
 
     trials: int = 0
     issued: int = 0
+    space: Space | None = None
+
+
+class Plan(NamedTuple):
+    """An order to search afresh, from all that is known, as if this were the budget."""
+
+    evaluations: int | None
+
+
+class Ending(NamedTuple):
+    """An order to end the search, and then the run, when so many trials have been issued."""
+
+    why: Status
+    search_ends: int
+    run_ends: int
 
 
 class _Pending(NamedTuple):
@@ -39,56 +59,64 @@ class _Pending(NamedTuple):
 
 
 class Optimization(Ledger):
-    """Translates between the user's settings and values, and the cube and losses of the search and the verdict."""
+    """Hands out the trials of a task. Its state follows from the task and the calls made, so a study can replay it."""
 
-    def __init__(
-        self,
-        space: Space,
-        method: Method,
-        *,
-        budget: int | None,
-        seed: int | None,
-        x0: Any = None,
-        maximize: bool = False,
-        paired: bool = False,
-        gradients: bool = False,
-        rounded: bool = False,
-        past: Past | None = None,
-        constraints: Constraints | None = None,
-        limits: Limits | None = None,
-    ) -> None:
-        super().__init__(budget, seed)
-        if (constraints or limits) and not isinstance(method, Auto):
-            raise UsageError('Only method="auto" keeps to constraints and limits. Use that one.')
-        self.space, self._maximize, self._rounded, self._past = space, maximize, rounded, past or Past()
-        self._sign = -1.0 if maximize else 1.0
-        self._given: dict[bytes, Any] = {}  # by point: the user's settings, which a trip through the cube would blur
-        self._x0 = None if x0 is None else space.canonical(x0, "x0")
-        start = None if x0 is None else self._point_of(self._x0)
-        self._reserve = reserve_of(space, self.budget, has_x0=x0 is not None, limited=bool(limits))
-        self._limits = limits
-        self._search_ends = None if self.budget is None else self.budget - sum(self._reserve)
-        search_budget = None if self._search_ends is None else max(self._search_ends - self._past.issued, 1)
+    def __init__(self, task: Task, past: Past | None = None) -> None:
+        super().__init__(task.budget, task.seed)
+        self.task, self.method, self._past = task, resolve(task.method), past or Past()
+        if (task.constraints or task.limits or self._past.space) and not isinstance(self.method, Auto):
+            raise UsageError(
+                'Only method="auto" keeps to constraints and limits, or learns from trials outside the space. Use it.'
+            )
         rng = self.seeds.for_method()
-        if constraints and x0 is not None and not constraints.allow(self._x0):
-            raise UsageError("`x0` breaks a constraint. Give a setting that meets them all, or leave it out.")
-        region = Region(space, constraints.allow, start, rng) if constraints else None
-        paired = paired and not limits  # a limit is on a mean itself, which shared random numbers would blur
-        self._task = SearchTask(
-            space, search_budget, start, paired, gradients, region, len(limits or ()), max(self._reserve.confirm, 1)
-        )
-        if self._past.trials:  # or the search would propose the same points again
-            rng = np.random.default_rng([int(rng.integers(2**63)), self._past.trials])
-        self._search = method.start(self._task, rng) if space.dim else None
-        self._searched = History(space.dim)
+        self.frame = Frame(task, self._past.space, rng)
+        self._sign = -1.0 if task.maximize else 1.0
+        self._paired = task.paired and not task.limits  # a limit is on a mean itself, which shared numbers would blur
+        self._reserve = reserve_of(task, task.budget)
+        self._search_ends = None if task.budget is None else task.budget - sum(self._reserve)
+        self._searched = History(self.frame.space.dim)
+        self._searched_trials: list[Trial] = []
         self._pending: dict[int, _Pending] = {}  # by trial
         self._verdict: Verdict | None = None
-        self._verdict_asked = self._verdict_told = 0
-        self._too_late = False
+        self._verdict_asked = self._verdict_told = self.told_at_last_ask = 0
+        self._confirming: list[tuple[Trial, Array]] = []
+        self._too_late, self._ended = False, Status.BUDGET_SPENT
+        self._start_search(task.budget, self._past.trials, self._past.issued, rng)
+
+    @property
+    def searching(self) -> bool:
+        over = self._search_ends is not None and self.issued >= self._search_ends
+        return self._search is not None and self._verdict is None and not over
+
+    @property
+    def search_ends(self) -> int:
+        """How many trials the search has issued, or will."""
+        return self.issued - self._verdict_asked if self._search_ends is None else self._search_ends
+
+    def follow(self, order: Plan | Ending) -> None:
+        if isinstance(order, Ending):
+            self._ended, self._search_ends, self.budget = order
+            self._reserve = reserve_of(self.task, order.run_ends)
+            return
+        self._start_search(order.evaluations, len(self.trials), self.issued, self.seeds.for_method())
+        self._pending = {number: pending._replace(tag=None) for number, pending in self._pending.items()}
+        for trial, point in zip(self._searched_trials, self._searched.points, strict=True):
+            assert self._search is not None
+            self._search.tell(self._observation(trial, point))
+
+    def headroom(self) -> Headroom | None:
+        """How much a longer search could still gain on the present answer."""
+        limits, excesses = self.task.limits, None
+        if self.nfev == self.nfail:
+            return None
+        if limits:
+            known = (limits.excess(trial.metrics) for trial in self._searched_trials)
+            excesses = np.array([np.full(len(limits), np.nan) if excess is None else excess for excess in known])
+        return headroom(self._brief, self._searched, self._pick(), excesses)
 
     def adopt(self, x: Any, seed: int, purpose: Purpose, *, for_verdict: bool) -> Trial:
         """Take over a pending trial that another search issued. The first one `for_verdict` fixes the answer."""
-        point = self._point_of(x)
+        point = self.frame.point(x)
         if for_verdict:
             self._verdict = self._verdict or self._new_verdict(point)
             self._verdict.ask()
@@ -103,23 +131,53 @@ class Optimization(Ledger):
         self.added += 1
         self.tell(self.adopt(x, seed, "added", for_verdict=False), outcome)
 
+    def skip(self) -> None:
+        """Pass over the number of a trial that has been struck out."""
+        self.added += 1
+        self.trials.append(Trial(len(self.trials), None, 0, "added"))
+
     def move(self, trial: Trial, x: Any) -> None:
         """Note that a pending trial was really run at `x`."""
-        asked, point = self._pending[trial.id], self._point_of(x)
+        asked, point = self._pending[trial.id], self.frame.point(x)
         trial.x, self._pending[trial.id] = x, asked._replace(point=point)
-        nearby = np.all(np.abs(point - asked.point) <= np.where(self.space.discrete, 0, _NEARBY))
+        nearby = np.all(np.abs(point - asked.point) <= np.where(self.frame.space.discrete, 0, _NEARBY))
         if asked.for_verdict and trial.purpose == "confirm" and nearby and not self._verdict_told:
             # This is the answer as the lab can set it. No fresh run has been seen yet, so the change biases nothing.
             self._verdict = self._new_verdict(point)
             for _ in range(self._verdict_asked):
                 self._verdict.ask()
 
+    def result(self, status: Status) -> Result:
+        self.require_success()
+        point = self._pick() if self._verdict is None else self._verdict.point
+        confirming = {trial.id for trial, at in self._confirming if np.array_equal(at, point)}
+        status = self._ended if status is Status.BUDGET_SPENT else status
+        return conclude(self, self.task, self.frame, status, point, self._verdict, confirming, too_late=self._too_late)
+
+    def _start_search(self, planned: int | None, trials: int, issued: int, rng: np.random.Generator) -> None:
+        task, frame, reserve = self.task, self.frame, reserve_of(self.task, planned)
+        self.planned = planned
+        self._first_block = trials  # so that the random numbers of an earlier search do not come round again
+        self._brief = SearchTask(
+            frame.space,
+            budget=None if planned is None else max(planned - sum(reserve) - issued, 1),
+            start=frame.start,
+            paired=self._paired,
+            gradients=task.gradients,
+            region=frame.region,
+            limits=len(task.limits),
+            confirmations=max(reserve.confirm, 1),
+        )
+        if trials:  # or the search would propose the same points again
+            rng = np.random.default_rng([int(rng.integers(2**63)), trials])
+        self._search = self.method.start(self._brief, rng) if frame.space.dim else None
+
     def _propose(self) -> Trial | None:
-        searching = self._verdict is None and (self._search_ends is None or self.issued < self._search_ends)
-        if self._search is not None and searching:
+        self.told_at_last_ask = self.nfev
+        if self._search is not None and self.searching:
             proposal = self._search.ask()
-            pending = _Pending(self._settable(proposal.point), proposal.tag)
-            trial = self._issue(self._setting(pending.point), self._block(proposal.block))
+            pending = _Pending(self.frame.settable(proposal.point), proposal.tag)
+            trial = self._issue(self.frame.setting(pending.point), self._block(proposal.block))
         else:
             if self._verdict is None:
                 if self._pending:  # any of them may be the winner
@@ -127,111 +185,59 @@ class Optimization(Ledger):
                 self._verdict = self._new_verdict(self._pick())
             point, block, purpose = self._verdict.ask()
             self._verdict_asked += 1
-            trial, pending = self._issue(self._setting(point), self._block(block), purpose), _Pending(point, None, True)
+            trial = self._issue(self.frame.setting(point), self._block(block), purpose)
+            pending = _Pending(point, None, True)
         self._pending[trial.id] = pending
         return trial
 
     def _observe(self, trial: Trial) -> None:
         point, tag, for_verdict = self._pending.pop(trial.id)
-        loss = math.nan if trial.value is None else self._sign * trial.value
-        gradient = None if trial.gradient is None else self._sign * self.space.gradient_to_unit(point, trial.gradient)
-        observation = Observation(
-            point, loss, trial.seed, tag, gradient, self._limits.excess(trial) if self._limits else None
-        )
+        observation = self._observation(trial, point, tag)
         if self._verdict is None:
             if self._search is not None:
+                if tag is None:  # it may have been measured between two steps
+                    observation = replace(observation, point=self.frame.space.snap(point))
                 self._searched.add(observation)
+                self._searched_trials.append(trial)
                 self._search.tell(observation)
         elif for_verdict:
             self._verdict.tell(observation, trial.purpose)
             self._verdict_told += 1
+            if trial.purpose == "confirm":
+                self._confirming.append((trial, point))
         else:
             self._too_late = True
 
+    def _observation(self, trial: Trial, point: Array, tag: Any = None) -> Observation:
+        loss = math.nan if trial.value is None else self._sign * trial.value
+        gradient = trial.gradient
+        if gradient is not None:
+            gradient = self._sign * self.frame.space.gradient_to_unit(point, gradient)
+        excess = self.task.limits.excess(trial.metrics)
+        return Observation(point, loss, trial.seed, tag, gradient, excess, trial.standard_error)
+
     def _new_verdict(self, pick: Array) -> Verdict:
-        return Verdict(
-            pick, self._searched, self._task.start, self._reserve, paired=self._task.paired, limited=bool(self._limits)
-        )
+        limited = bool(self.task.limits)
+        return Verdict(pick, self._candidates(), self.frame.start, self._reserve, paired=self._paired, limited=limited)
+
+    def _candidates(self) -> History:
+        """What the search has seen of the settings that could be the answer."""
+        searched = self._searched
+        return searched if self.frame.region is None else searched.only(self.frame.allows(searched.points))
 
     def _block(self, block: int | None) -> int | None:
-        """Blocks are numbered on from the past, so that its random numbers do not come round again."""
-        return block + self._past.trials if self._task.paired and block is not None else None
-
-    def _point_of(self, x: Any) -> Array:
-        point = self.space.encode(x)
-        self._given[point.tobytes()] = x
-        return point
-
-    def _settable(self, point: Array) -> Array:
-        point = self.space.snap(point)
-        if not self._rounded or point.tobytes() in self._given:
-            return point
-        return self._point_of(round_setting(self.space, self.space.decode(point)))
-
-    def _setting(self, point: Array) -> Any:
-        given = self._given.get(point.tobytes()) if self._given else None
-        return self.space.decode(point) if given is None else own_copy(given)
+        return block + self._first_block if self._paired and block is not None else None
 
     def _pick(self) -> Array:
         """The search's recommendation, unless it lies among failures."""
         if self._search is None:
             return np.empty(0)
-        pick = self._settable(self._search.recommend())
-        failed = np.isnan(self._searched.values)
+        pick, searched = self.frame.settable(self._search.recommend()), self._candidates()
+        failed = np.isnan(searched.values)
         if failed.any() and not failed.all():
-            order = np.argsort(((self._searched.points - pick) ** 2).sum(axis=1), kind="stable")
+            order = np.argsort(((searched.points - pick) ** 2).sum(axis=1), kind="stable")
             # Without a verdict to catch it, a single failure next door is too great a risk.
             neighbours = order[: 3 if self._reserve.confirm >= 4 and self.issued == self._search_ends else 1]
             if failed[neighbours].all():
-                pick = self._searched.points[order[~failed[order]][0]]
+                pick = searched.points[order[~failed[order]][0]]
         return pick
-
-    def result(self, status: Status) -> Result:
-        self.require_success()
-        verdict = self._verdict
-        point = self._pick() if verdict is None else verdict.point
-        estimate, gain = (None, None) if verdict is None else (verdict.estimate(), verdict.improvement())
-        confirmed = estimate is not None
-        done = [trial for trial in self.trials if not trial.pending]
-        values = [trial.value for trial in done if trial.value is not None]
-        if estimate is None:
-            points = np.array([self.space.encode(trial.x) for trial in done if trial.value is not None])
-            if len(values) < 3:  # too few for a model, which leaves only a measured point with its own value
-                point = points[np.argmin(self._sign * np.array(values))]
-            estimate = estimate_at(self.space, points, self._sign * np.array(values), point)
-        low, high = sorted(self._sign * end + 0.0 for end in estimate.ci)
-
-        notes = [WHY_ENDED[status]]
-        if not confirmed:
-            notes.append("No fresh runs have confirmed the answer, so its value is a model's, and may be optimistic.")
-        if self.space.dim and len(values) > 1 and min(values) == max(values):
-            notes.append("No input made a difference: every evaluation gave the same value.")
-        if self._x0 is not None and confirmed and gain is None:
-            notes.append("Too few runs of x0 gave a value to compare it with the answer.")
-        if self._too_late:
-            notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
-        notes.append(self.failure_note())
-        result = Result(
-            x=self._setting(point),
-            fun=self._sign * estimate.value + 0.0,
-            ci=(low, high),
-            nfev=self.nfev,
-            nfail=self.nfail,
-            status=status,
-            message=" ".join(filter(None, notes)),
-            confirmed=confirmed,
-            improvement=None if gain is None else Improvement(*gain),
-            maximize=self._maximize,
-            seed=self.seeds.root,
-            trials=done,
-            _space=self.space,
-        )
-        return self._limits.judged(result) if self._limits else result
-
-
-def reserve_of(space: Space, budget: int | None, *, has_x0: bool, limited: bool = False) -> Reserve:
-    if budget is None:
-        return Reserve(0, 0)
-    reserve = Reserve.of(budget, has_x0=has_x0) if space.dim else Reserve(budget, 0)
-    # The narrower the verdict's intervals, the closer to a limit the answer can be.
-    return reserve._replace(confirm=max(reserve.confirm, budget // 5)) if limited else reserve

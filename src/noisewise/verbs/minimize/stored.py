@@ -8,40 +8,37 @@ from typing import Any
 from noisewise.errors import EvaluationError, UsageError
 from noisewise.result import Result, Status, Trial
 from noisewise.running.ledger import patience
-from noisewise.running.loop import run
+from noisewise.running.loop import Execution, run
 from noisewise.running.objective import Objective, Outcome
 from noisewise.study.database import StorageError
-from noisewise.task.space import Space
-from noisewise.verbs.study.journal import ConflictError, Journal
-from noisewise.verbs.study.verb import told_of
+from noisewise.study.journal import ConflictError
+from noisewise.study.record import told_of
+from noisewise.verbs.study.session import Session
 
 
 def run_stored(
-    path: str | os.PathLike[str],
-    space: Space,
-    objective: Objective,
-    options: Mapping[str, Any],
-    loop_options: Mapping[str, Any],
+    path: str | os.PathLike[str], stated: Mapping[str, Any], objective: Objective, execution: Execution
 ) -> Result:
+    """What `stated` leaves out of the task comes from the file."""
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"`store` must be the name of a file, not {path!r}.")
-    with closing(Journal(path, space, options)) as journal:
-        books = _StoredBooks(journal)
+    with closing(Session(path, stated)) as session:
+        books = _StoredBooks(session)
         try:
-            status = run(books, objective, **loop_options)
+            status = run(books, objective.for_task(session.task), execution)
         finally:
             with suppress(StorageError):  # this process may live on, as a notebook's does
-                journal.release()
+                session.release()
         try:
-            return journal.result(None if status is Status.BUDGET_SPENT else status)
+            return session.result(None if status is Status.BUDGET_SPENT else status)
         except EvaluationError as error:
-            advice = f"The failures in {journal.name} count against the budget: raise it, or name a new file."
+            advice = f"The failures in {session.name} count against the budget: raise it, or name a new file."
             raise EvaluationError(f"{error}\n{advice}", error.trials) from books.first_cause
 
 
 class _StoredBooks:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, session: Session) -> None:
+        self._session, self.deadline = session, session.deadline
         self._failures = 0  # in this run alone, so that a mended objective gets its chance
         self.first_cause: BaseException | None = None
         self._held: set[int] = set()
@@ -53,23 +50,23 @@ class _StoredBooks:
 
     def ask(self) -> Trial | None:
         # Waiting for other processes lets this one take over if they die, and gives them all the same result.
-        while (trial := self._journal.ask()) is None:
-            if self._held or not self._journal.wait_for_others():
+        while (trial := self._session.ask()) is None:
+            if self._held or not self._session.wait_for_others():
                 return None
         self._held.add(trial.id)
         return trial
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
-        trial.value, trial.error, trial.gradient = outcome.value, outcome.error, outcome.gradient
+        outcome.fill(trial)
         self._failures += outcome.value is None
         self.first_cause = self.first_cause or outcome.cause
-        told = told_of(outcome, self._journal.target)
+        told = told_of(outcome, self._session.task.target)
         try:
             with suppress(ConflictError):  # this process was taken for dead, and another told first
-                self._journal.tell(trial.id, told)
+                self._session.tell(trial.id, told)
         except KeyboardInterrupt:  # the measurement is made, so it is stored first
             with suppress(ConflictError):
-                self._journal.tell(trial.id, told)
+                self._session.tell(trial.id, told)
             raise
         except StorageError as error:
             raise StorageError(f"{error} Not stored: trial {trial.id}, which gave {outcome.value}.") from error
@@ -78,6 +75,6 @@ class _StoredBooks:
         self._held.discard(trial.id)
 
     def _count(self) -> None:
-        with self._journal.reading() as record:
-            self.budget: int | None = record.settings["budget"]
+        with self._session.reading() as record:
+            self.budget: int | None = record.last
             self.nfev, self.nfail = record.nfev, record.nfail

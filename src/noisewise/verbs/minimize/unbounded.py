@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.result import Result, Status, Trial
-from noisewise.running.constraints import Constraints, Limits
 from noisewise.running.ledger import Ledger
-from noisewise.running.loop import run
+from noisewise.running.loop import Execution, run
 from noisewise.running.objective import Objective
-from noisewise.running.seeds import Seeds
-from noisewise.search.base import Method
-from noisewise.task.space import Integer, Real, Space
+from noisewise.search.roaming import RoamingBox
+from noisewise.search.scout import Scout, scale_of
+from noisewise.task.task import Task, root_seed
 from noisewise.verbs.minimize.optimization import Optimization
-from noisewise.verbs.minimize.scout import Scout, scale_of
 
 REPORTS = 20  # in a run; each costs a model's fit
 MIN_STAGE = 12  # evaluations, below which a scout or a new box is not worth starting
-EDGE = 0.05  # of the box's width
 
 
-def box(low: Array, high: Array, whole: Array) -> list[Real | Integer]:
-    ends = zip(low.tolist(), high.tolist(), whole, strict=True)
-    return [Integer(int(np.ceil(a)), int(np.floor(b))) if is_whole else Real(a, b) for a, b, is_whole in ends]
+class _Scouting(Ledger):
+    def __init__(self, scout: Scout, budget: int, seed: int, sign: float) -> None:
+        super().__init__(budget, seed)
+        self.scout, self._sign = scout, sign
+
+    def _propose(self) -> Trial | None:
+        x = self.scout.ask()
+        return None if x is None else self._issue(x, None)
+
+    def _observe(self, trial: Trial) -> None:
+        self.scout.tell(math.inf if trial.value is None else self._sign * trial.value)
 
 
 @dataclass(kw_only=True)
@@ -37,85 +44,60 @@ class Roaming:
     """
 
     objective: Objective
-    x0: Array
+    stated: Mapping[str, Any]  # the task, with an `x0` and a `budget`, and without its space
     low: Array
     high: Array
     whole: Array  # which inputs are integers
-    budget: int
-    method: Method
-    seed: int | None
-    maximize: bool = False
-    constraints: Constraints | None = None
-    limits: Limits | None = None
     report: Callable[[Array, float, int], bool] | None = None
 
     def __post_init__(self) -> None:
-        self._constrained = bool(self.constraints or self.limits)
-        self._root = Seeds(self.seed).root
-        self._open = ~(np.isfinite(self.low) & np.isfinite(self.high))
+        self.budget: int = self.stated["budget"]
+        self._root, self._sign = root_seed(self.stated.get("seed")), -1.0 if self.stated.get("maximize") else 1.0
         self._earlier: list[Trial] = []
         self._stopped = False
 
     def run(self) -> Result:
-        centre, radius, matters = self.x0, 2 * scale_of(self.x0), self._open
+        x0, is_open = self.stated["x0"], ~(np.isfinite(self.low) & np.isfinite(self.high))
+        box = RoamingBox(self.low, self.high, self.whole, x0, 2 * scale_of(x0), is_open)
+        task = self._task(box)
+        self.objective = self.objective.for_task(task)
         # The scout sees the objective alone, and would walk straight through a constraint.
-        if self._open.any() and not self._constrained and self.budget >= 2 * MIN_STAGE:
-            scout = self._scout()
-            status = run(scout, self.objective, callback=lambda _: self._report_scout(scout), progress=False)
-            centre, radius, matters = scout.centre, scout.radius, self._open & ~scout.flat
-            if status is not Status.BUDGET_SPENT or scout.hopeless:
-                return self._cut_short(scout, status)
-            self._earlier += scout.trials
-        while True:
-            result, pressing = self._search(centre, radius, matters)
-            if result.status is not Status.STOPPED or self._stopped:
-                break
+        if is_open.any() and not (task.constraints or task.limits) and self.budget >= 2 * MIN_STAGE:
+            scout = Scout(x0, self.low, self.high, self.whole)
+            books = _Scouting(scout, self.budget // 2, self._root + 2**31, self._sign)  # a seed that no box gets
+            status = self._run(books, lambda _: self._report(books, scout.centre, self._sign * scout.loss))
+            if status is not Status.BUDGET_SPENT or books.hopeless:
+                return self._cut_short(books, status)
+            box = replace(box, centre=scout.centre, radius=scout.radius, matters=is_open & ~scout.flat)
+            self._earlier += books.trials
+        while (result := self._search(box)).status is Status.STOPPED and not self._stopped:
             self._earlier += result.trials
-            centre, radius = result.x, radius * np.where(pressing, 4.0, 1.5)
-        if pressing.any():
+            box = box.following(result.x)
+        if box.pressing(result.x).any():
             note = "The answer is at the edge of the region searched. Run again from it, or give bounds."
             result = replace(result, message=f"{result.message} {note}")
         return self._whole_run(result)
 
-    def _scout(self) -> Scout:
-        seed = self._root + 2**31  # no box gets it, so their random numbers are fresh
-        budget = self.budget // 2
-        return Scout(self.x0, self.low, self.high, self.whole, budget=budget, seed=seed, maximize=self.maximize)
+    def _task(self, box: RoamingBox) -> Task:
+        spent, objective = len(self._earlier), self.objective
+        own = {"space": box.inputs, "x0": box.centre, "budget": self.budget - spent, "seed": self._root + 2**32 * spent}
+        return Task.of(**{**self.stated, **own}, paired=objective.paired, gradients=objective.gradients)
 
-    def _search(self, centre: Array, radius: Array, matters: Array) -> tuple[Result, Array]:
-        """Search a box, and say which inputs press against an edge that is ours and not the user's."""
-        low = np.where(self._open, np.maximum(centre - radius, self.low), self.low)
-        high = np.where(self._open, np.minimum(centre + radius, self.high), self.high)
-        left = self.budget - len(self._earlier)
-        books = self._optimization(low, high, centre, left)
+    def _run(self, books: Ledger, callback: Callable[[Trial], bool]) -> Status:
+        return run(books, self.objective, Execution(callback=callback, progress=False))
 
-        def pressing(x: Array) -> Array:
-            near = EDGE * (high - low)
-            return np.asarray(matters & ((x < low + near) & (low > self.low) | (x > high - near) & (high < self.high)))
+    def _search(self, box: RoamingBox) -> Result:
+        """Search a box. It stops early if the answer presses against a side."""
+        books, left = Optimization(self._task(box)), self.budget - len(self._earlier)
 
         def should_stop(_: Trial) -> bool:
-            looking = matters.any() and books.nfev == left // 3 >= MIN_STAGE
+            looking = box.matters.any() and books.nfev == left // 3 >= MIN_STAGE
             if books.nfev == books.nfail or not (looking or self._report_due(books)):
                 return False
             so_far = books.result(Status.RUNNING)
-            return self._report(books, so_far.x, so_far.fun) or bool(looking and pressing(so_far.x).any())
+            return self._report(books, so_far.x, so_far.fun) or bool(looking and box.pressing(so_far.x).any())
 
-        result = books.result(run(books, self.objective, callback=should_stop, progress=False))
-        return result, pressing(result.x)
-
-    def _optimization(self, low: Array, high: Array, start: Array, budget: int) -> Optimization:
-        return Optimization(
-            Space(box(low, high, self.whole)),
-            self.method,
-            budget=budget,
-            seed=self._root + 2**32 * len(self._earlier),
-            x0=start,
-            maximize=self.maximize,
-            paired=self.objective.paired,
-            gradients=self.objective.gradients,
-            constraints=self.constraints,
-            limits=self.limits,
-        )
+        return books.result(self._run(books, should_stop))
 
     def _report_due(self, books: Ledger) -> bool:
         used = len(self._earlier) + books.nfev
@@ -126,26 +108,23 @@ class Roaming:
             self._stopped = self.report(x.copy(), value, len(self._earlier) + books.nfev)
         return self._stopped
 
-    def _report_scout(self, scout: Scout) -> bool:
-        return self._report(scout, scout.centre, -scout.loss if self.maximize else scout.loss)
-
-    def _cut_short(self, scout: Scout, status: Status) -> Result:
-        scout.require_success()
-        worked = [trial for trial in scout.trials if trial.value is not None]
-        nearest = min(worked, key=lambda trial: float(np.abs(trial.x - scout.centre).sum()))
+    def _cut_short(self, books: _Scouting, status: Status) -> Result:
+        books.require_success()
+        worked = [trial for trial in books.trials if trial.value is not None]
+        nearest = min(worked, key=lambda trial: float(np.abs(trial.x - books.scout.centre).sum()))
         return Result(
             x=nearest.x,
             fun=float(np.mean([trial.value or 0.0 for trial in worked if np.array_equal(trial.x, nearest.x)])),
             ci=(-np.inf, np.inf),
-            nfev=scout.nfev,
-            nfail=scout.nfail,
+            nfev=books.nfev,
+            nfail=books.nfail,
             status=status,
-            message=f"The run ended while it was still looking for where to search. {scout.failure_note()}".strip(),
+            message=f"The run ended while it was still looking for where to search. {books.failure_note()}".strip(),
             confirmed=False,
             improvement=None,
-            maximize=self.maximize,
+            maximize=self._sign < 0,
             seed=self._root,
-            trials=[trial for trial in scout.trials if not trial.pending],
+            trials=[trial for trial in books.trials if not trial.pending],
         )
 
     def _whole_run(self, last: Result) -> Result:

@@ -4,22 +4,26 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import UsageError
 from noisewise.result import Result
-from noisewise.running.constraints import Constraints, Limits
-from noisewise.running.loop import Callback, run
+from noisewise.running.loop import Callback, Execution, run
 from noisewise.running.objective import Objective
 from noisewise.search.base import Method
-from noisewise.search.registry import resolve
-from noisewise.task.space import Space, SpaceLike
-from noisewise.verbs.minimize.optimization import Optimization
+from noisewise.task.space import SpaceLike
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.steering import Steered
+
+BUDGET_FOR_TOLERANCE = 10_000  # a tolerance alone may never be met
 
 
 def minimize(
     f: Callable[..., Any],
     space: SpaceLike,
-    budget: int,
+    budget: int | None = None,
     *,
+    seconds: float | None = None,
+    timeout: float | None = None,
+    tolerance: float | str | None = None,
     x0: Any = None,
     seed: int | None = None,
     method: str | Method = "auto",
@@ -36,17 +40,21 @@ def minimize(
     """Find the setting at which the noisy function `f` has the lowest mean.
 
     Args:
-        f: Takes a setting and returns a number. If it has a parameter named `rng`, it gets a NumPy generator, and
-            settings are compared on common random numbers. An exception, None, NaN or infinity is a failed trial.
-        space: The inputs, each a `(low, high)` pair, `Real`, `Integer` or `Choice`. With a list, `f` gets an array;
-            with a dict, a dict.
+        f: Takes a setting and returns a number, or a `Measured`. If it has a parameter named `rng`, it gets a NumPy
+            generator, and settings are compared on common random numbers. An exception, None, NaN or infinity is a
+            failed trial.
+        space: The inputs, each a `(low, high)` pair, `Real`, `Integer`, `Ordered` or `Choice`. With a list, `f` gets an
+            array; with a dict, a dict.
         budget: The most calls of `f`, those that confirm the answer included.
+        seconds: The most time for the whole run, the confirmation included. With it, `budget` may be left out.
+        timeout: The most seconds for one call of `f`, which then runs in another process. A longer call fails.
+        tolerance: Stop searching once no more than this is left to gain: a number in the units of `f`, or "1%".
         x0: The setting in use today. The search starts there, and the result says whether the answer beats it.
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.search`.
         jac: True if `f` returns `(value, gradient)`; or a function that returns the gradient.
-        constraints: Rules that no trial breaks: functions that return True for an allowed setting, or SciPy's
-            `LinearConstraint` and `NonlinearConstraint`.
+        constraints: Rules that no trial breaks: text such as "a + b == 1", functions that return True for an allowed
+            setting, or SciPy's `LinearConstraint` and `NonlinearConstraint`.
         target: For an `f` that returns a dict of named outcomes, the one to optimize.
         limits: For other outcomes, the range `(low, high)` in which the mean must lie. None is an open end.
         workers: How many trials run at once, each in a process of its own. Their order then varies from run to run.
@@ -62,14 +70,32 @@ def minimize(
         UsageError: An argument is wrong. Nothing has been evaluated.
         EvaluationError: Every evaluation failed.
     """
-    return _optimize(**locals(), maximize=False)
+    stated = {
+        "space": space,
+        "constraints": constraints or None,
+        "x0": x0,
+        "target": target,
+        "limits": limits or None,
+        "budget": budget,
+        "seconds": seconds,
+        "timeout": timeout,
+        "tolerance": tolerance,
+        "seed": seed,
+        "method": method,
+        "maximize": False,
+    }
+    execution = Execution(workers=workers, executor=executor, callback=callback, progress=progress)
+    return optimize(Objective(f, jac), stated, execution, store)
 
 
 def maximize(
     f: Callable[..., Any],
     space: SpaceLike,
-    budget: int,
+    budget: int | None = None,
     *,
+    seconds: float | None = None,
+    timeout: float | None = None,
+    tolerance: float | str | None = None,
     x0: Any = None,
     seed: int | None = None,
     method: str | Method = "auto",
@@ -84,44 +110,39 @@ def maximize(
     progress: bool | None = None,
 ) -> Result:
     """Find the setting at which the noisy function `f` has the highest mean. The arguments are those of `minimize`."""
-    return _optimize(**locals(), maximize=True)
-
-
-def _optimize(
-    f: Callable[..., Any],
-    space: SpaceLike,
-    budget: int,
-    *,
-    x0: Any,
-    seed: int | None,
-    method: str | Method,
-    jac: bool | Callable[..., Any],
-    constraints: Any,
-    target: str | None,
-    limits: Any,
-    maximize: bool,
-    store: str | os.PathLike[str] | None,
-    **loop_options: Any,
-) -> Result:
-    rules, ranges = Constraints(constraints or ()), Limits(limits or {})
-    if ranges and target is None:
-        raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
-    if jac and target is not None:
-        raise UsageError("An objective returns named outcomes or a gradient, not both. Leave out `jac` or `target`.")
-    if (rules or ranges) and store is not None:
-        raise UsageError("A stored study cannot hold constraints or limits. Leave out the store.")
-    objective = Objective(f, jac, () if target is None else (target, *ranges.ranges))
-    options: dict[str, Any] = {
-        "budget": whole_number("budget", budget),
-        "seed": seed,
+    stated = {
+        "space": space,
+        "constraints": constraints or None,
         "x0": x0,
-        "maximize": maximize,
-        "paired": objective.paired,
-        "gradients": objective.gradients,
+        "target": target,
+        "limits": limits or None,
+        "budget": budget,
+        "seconds": seconds,
+        "timeout": timeout,
+        "tolerance": tolerance,
+        "seed": seed,
+        "method": method,
+        "maximize": True,
     }
+    execution = Execution(workers=workers, executor=executor, callback=callback, progress=progress)
+    return optimize(Objective(f, jac), stated, execution, store)
+
+
+def optimize(
+    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None = None
+) -> Result:
+    """Carry out the task of which `stated` has the user's words, field by field."""
+    if stated.get("budget") is None and stated.get("seconds") is None:
+        if stated.get("tolerance") is None:
+            raise UsageError("Say when to stop: give a `budget` of evaluations, `seconds`, or a `tolerance`.")
+        stated = {**stated, "budget": BUDGET_FOR_TOLERANCE}
+    if stated.get("limits") and stated.get("target") is None:
+        raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
+    stated = {**stated, "paired": objective.paired, "gradients": objective.gradients}
     if store is not None:
         from noisewise.verbs.minimize.stored import run_stored
 
-        return run_stored(store, Space(space), objective, {"method": method, **options}, loop_options)
-    optimization = Optimization(Space(space), resolve(method), constraints=rules, limits=ranges, **options)
-    return optimization.result(run(optimization, objective, **loop_options))
+        return run_stored(store, stated, objective, execution)
+    task = Task.of(**stated)
+    books = Steered(task)
+    return books.result(run(books, objective.for_task(task), execution))

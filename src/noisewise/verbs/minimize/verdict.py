@@ -14,6 +14,8 @@ from noisewise.result import Purpose
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.stats.intervals import Estimate, difference_interval, mean_interval, missed_tail, two_valued_interval
+from noisewise.stats.weighted import weighted_interval
+from noisewise.task.task import Task
 
 
 class Reserve(NamedTuple):
@@ -30,18 +32,34 @@ class Reserve(NamedTuple):
         return cls(confirm, baseline)
 
 
+def reserve_of(task: Task, budget: int | None) -> Reserve:
+    if budget is None:
+        return Reserve(0, 0)
+    reserve = Reserve.of(budget, has_x0=task.x0 is not None) if task.space.dim else Reserve(budget, 0)
+    # The narrower the verdict's intervals, the closer to a limit the answer can be.
+    return reserve._replace(confirm=max(reserve.confirm, budget // 5)) if task.limits else reserve
+
+
 @dataclass
 class _Runs:
     """The fresh runs of one point."""
 
     point: Array
     values: dict[int, float] = field(default_factory=dict)  # by seed
+    errors: dict[int, float] = field(default_factory=dict)  # of those that came with one
     failures: int = 0
     issued: int = 0
 
     @property
     def broken(self) -> bool:
         return self.failures >= 2 and not self.values
+
+    @property
+    def weighted(self) -> Estimate | None:
+        """The mean, if every value came with an error."""
+        if not any(self.errors.values()) or len(self.errors) < len(self.values):
+            return None
+        return weighted_interval(np.array([*self.values.values()]), np.array([*self.errors.values()]))
 
     @property
     def distinct(self) -> set[float]:
@@ -83,9 +101,16 @@ class Verdict:
                     runs.failures += 1
                 else:
                     runs.values[observation.seed] = observation.value
+                    if observation.error is not None:
+                        runs.errors[observation.seed] = observation.error
         if self._pick.broken:
             self._fall_back()
-        elif self._best_seen is None and len(self._pick.values) == 2 and len(self._pick.distinct) == 1:
+        elif (
+            self._best_seen is None
+            and len(self._pick.values) == 2
+            and len(self._pick.distinct) == 1
+            and not any(self._pick.errors.values())
+        ):
             self._try_best_seen()
 
     @property
@@ -95,6 +120,8 @@ class Verdict:
     def estimate(self) -> Estimate | None:
         """The answer's mean, or None while there are too few fresh runs for an interval."""
         runs = self._answer
+        if (weighted := runs.weighted) is not None:
+            return weighted
         if runs is self._best_seen and len(runs.values) == 1:  # a value that has repeated exactly
             return self._interval([*runs.values.values()] * 2)
         if len(runs.values) < 2:
@@ -114,6 +141,8 @@ class Verdict:
             return Estimate(0.0, (0.0, 0.0))
         if len(baseline.values) < 2:
             return None
+        if (weighted := baseline.weighted) is not None:
+            return difference_interval(weighted, estimate)
         gains = [value - answer.values[seed] for seed, value in baseline.values.items() if seed in answer.values]
         # Two-valued outcomes often differ by the same amount in every pair, which proves nothing.
         if self._paired and len(gains) >= 2 and len(self._outcomes()) > 2 and min(gains) < max(gains):

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from noisewise.errors import UsageError, in_stable_order, number_between
-from noisewise.running.loop import Callback, run
+from noisewise.running.loop import Callback, Execution, run
 from noisewise.running.objective import Objective
 from noisewise.selection.base import Method
 from noisewise.selection.race import Goal
@@ -65,7 +65,9 @@ def select(
     contest = Contest(listed, method, budget=budget, goal=goal, seed=seed, maximize=maximize, paired=objective.paired)
     if contest.budget is not None and contest.budget < len(listed):
         raise UsageError(f"A `budget` of {contest.budget:,} cannot try each of {len(listed):,} options. Raise it.")
-    status = run(contest, objective, callback=callback, progress=progress, workers=workers, executor=executor)
+    status = run(
+        contest, objective, Execution(workers=workers, executor=executor, callback=callback, progress=progress)
+    )
     return contest.result(status)
 
 

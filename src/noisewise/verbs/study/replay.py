@@ -1,10 +1,14 @@
 """A search's state, recovered from the record."""
 
-from noisewise.search import Method
+from collections.abc import Mapping
+from typing import Any
+
+from noisewise.result import Status
 from noisewise.study.codec import from_row, to_row
 from noisewise.study.record import Record, Restart
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.optimization import Optimization, Past
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.optimization import Ending, Optimization, Past, Plan
 
 
 class Replay:
@@ -13,8 +17,8 @@ class Replay:
     If it then asks for something else, as a changed method will, a new search is told all the trials instead.
     """
 
-    def __init__(self, space: Space, method: Method, record: Record) -> None:
-        self._space, self._method, self._record = space, method, record
+    def __init__(self, task: Task, space: Space, record: Record) -> None:
+        self._task, self._space, self._record = task, space, record
         self.restart, self.diverged = record.restart, False
         self._done = 0  # of the record's steps
         self.optimization = self._started_at(record.restart)
@@ -22,12 +26,17 @@ class Replay:
     def catch_up(self) -> None:
         record = self._record
         while self._done < len(record.steps):
-            kind, number = record.steps[self._done]
+            kind, subject = record.steps[self._done]
             self._done += 1
-            if kind != "ask":
-                self._tell(self.optimization, number)
-            elif not self._asks_alike(number):
-                self.optimization = self._started_at(Restart(len(record.entries), frozenset(record.pending)))
+            if kind == "plan":
+                self.optimization.follow(Plan(subject["evaluations"]))
+            elif kind == "end":
+                self._end(self.optimization, subject)
+            elif kind != "ask":
+                self._tell(self.optimization, subject)
+            elif not self._asks_alike(subject):
+                now = Restart(len(record.entries), frozenset(record.pending), record.ending)
+                self.optimization = self._started_at(now)
                 self._done, self.diverged = len(record.steps), True
 
     def skip_step(self) -> None:
@@ -42,15 +51,15 @@ class Replay:
 
     def _started_at(self, restart: Restart) -> Optimization:
         space, record = self._space, self._record
-        settings, earlier = record.settings, record.entries[: restart.trials]
-        optimization = Optimization(
-            space,
-            self._method,
-            x0=None if settings["x0"] is None else from_row(space, settings["x0"]),
-            past=Past(len(earlier), sum(entry.purpose != "added" for entry in earlier)),
-            **{key: settings[key] for key in ("budget", "seed", "maximize", "paired", "gradients", "rounded")},
-        )
+        earlier, wider = record.entries[: restart.trials], None if space is self._task.space else space
+        issued = sum(entry.purpose != "added" and not entry.void for entry in earlier)
+        optimization = Optimization(self._task, Past(len(earlier), issued, wider))
+        if restart.ending is not None:
+            self._end(optimization, restart.ending)
         for number, entry in enumerate(earlier):
+            if entry.void:
+                optimization.skip()
+                continue
             if entry.purpose != "added":
                 for_verdict = entry.purpose != "search" and number >= record.reopened
                 optimization.adopt(from_row(space, entry.asked), entry.seed, entry.purpose, for_verdict=for_verdict)
@@ -58,9 +67,13 @@ class Replay:
                 self._tell(optimization, number)
         return optimization
 
+    def _end(self, optimization: Optimization, data: Mapping[str, Any]) -> None:
+        run_ends = min(data["run_ends"], self._task.budget or data["run_ends"])
+        optimization.follow(Ending(Status(data["why"]), data["search_ends"], run_ends))
+
     def _tell(self, optimization: Optimization, number: int) -> None:
         entry = self._record.entries[number]
-        outcome = entry.outcome(self._record.settings["target"])
+        outcome = entry.outcome(self._task.target)
         if entry.purpose == "added":
             optimization.add(from_row(self._space, entry.row), entry.seed, outcome)
             return

@@ -6,7 +6,8 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,20 +17,30 @@ from noisewise.result import Result, Trial
 from noisewise.running.objective import Outcome, as_gradient
 from noisewise.search import Method
 from noisewise.study import codec
-from noisewise.task.space import Choice, Space, SpaceLike
-from noisewise.verbs.study.journal import Journal
+from noisewise.study.record import told_of
+from noisewise.task.measured import Measured
+from noisewise.task.space import Listed, Space, SpaceLike
+from noisewise.verbs.study.export import export
+from noisewise.verbs.study.session import Session
+
+Value = float | Measured | Mapping[str, float | Measured] | None
 
 
 class Study:
     """An optimization that you drive, with `ask` and `tell`. Threads and processes may share it.
 
-    When a file is reopened, whatever is left out comes from the file. `budget`, `method`, `paired`, `gradients` and
-    `rounded` may change then; a change to anything else is refused.
+    When a file is reopened, whatever is left out comes from the file. `budget`, `tolerance`, `method`, `paired`,
+    `gradients` and `rounded` may differ then. Any other difference is refused: see `change`.
 
     Args:
         path: The SQLite file, which is made if it does not exist. None keeps the study in memory.
         space: The inputs, as for `minimize`.
         budget: The most trials to issue. The last few confirm the answer. Without it, the search never ends.
+        seconds: The time from now by which the last trial is to be told. It is not stored.
+        timeout: The `timeout` of every `ask` that has none. It is not stored.
+        tolerance: End the search once no more than this is left to gain, as for `minimize`.
+        constraints: Rules on the inputs, as text.
+        limits: For other outcomes, the range `(low, high)` in which the mean must lie. Each `tell` then gives them.
         seed: The same seed, and the same asks and tells, give the same trials.
         method: A name, or a configured object from `noisewise.search`.
         x0: The setting in use today.
@@ -46,6 +57,11 @@ class Study:
         space: SpaceLike | None = None,
         *,
         budget: int | None = None,
+        seconds: float | None = None,
+        timeout: float | None = None,
+        tolerance: float | str | None = None,
+        constraints: str | Sequence[str] | None = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
         seed: int | None = None,
         method: str | Method | None = None,
         x0: Any = None,
@@ -55,12 +71,26 @@ class Study:
         gradients: bool | None = None,
         rounded: bool | None = None,
     ) -> None:
-        options = {key: value for key, value in locals().items() if key not in ("self", "path", "space")}
         if not isinstance(path, str | os.PathLike | None):
             raise UsageError("A study's first argument is its file, or None for memory: Study(None, space).")
-        self._journal, self._method = Journal(path, None if space is None else Space(space), options), method
-        choices = (item for item in self._journal.space.inputs if isinstance(item, Choice))
-        self._lacks_options = any(isinstance(option, codec.Label) for item in choices for option in item.options)
+        stated = {
+            "space": None if space is None else Space(space),
+            "constraints": constraints,
+            "x0": x0,
+            "target": target,
+            "maximize": maximize,
+            "limits": limits,
+            "budget": budget,
+            "seconds": seconds,
+            "timeout": timeout,
+            "tolerance": tolerance,
+            "seed": seed,
+            "method": method,
+            "paired": paired,
+            "gradients": gradients,
+            "rounded": rounded,
+        }
+        self._journal, self._method = Session(path, stated), method
 
     def ask(self, *, timeout: float | None = None, hold: bool = False, wait: bool = True) -> Trial | None:
         """The next trial: run `trial.x`, and `tell` the result under `trial.id`.
@@ -76,7 +106,9 @@ class Study:
         if timeout is not None and not (isinstance(timeout, numbers.Real) and 0 <= timeout < math.inf):
             raise UsageError(f"`timeout` must be a number of seconds, not {timeout!r}.")
         journal = self._journal
-        if self._lacks_options:
+        timeout = journal.task.timeout if timeout is None else timeout
+        listed = (item for item in journal.task.space.inputs if isinstance(item, Listed))
+        if any(isinstance(option, codec.Label) for item in listed for option in item.options):
             raise UsageError(f"Some options of {journal.name} are objects. Open it with its space to ask for trials.")
         while (trial := journal.ask(timeout=timeout, hold=hold)) is None:
             with journal.reading() as record:
@@ -88,7 +120,7 @@ class Study:
     def tell(
         self,
         trial: int | Trial,
-        value: float | Mapping[str, float] | None,
+        value: Value,
         *,
         x: Any = None,
         gradient: Any = None,
@@ -99,22 +131,68 @@ class Study:
 
         Args:
             trial: The trial, or its id.
-            value: A number, or a dict of named numbers that has the target. None, NaN or infinity marks a failure.
+            value: A number, a `Measured`, or a dict of them that has the target. None, NaN or infinity is a failure.
             x: The setting that was really run, if it was not the one asked for.
             gradient: One number per input.
             error: Why the trial failed.
             correct: Replace an earlier, different result. Without this, it is refused.
         """
-        number = whole_number("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
-        self._journal.tell(number, self._told(value, x, gradient, error), correct=correct)
+        with self._journal.writing():
+            self._journal.tell(_id_of(trial), self._told(value, x, gradient, error), correct=correct)
 
-    def add(
-        self, x: Any, value: float | Mapping[str, float] | None, *, gradient: Any = None, error: str | None = None
-    ) -> int:
+    def add(self, x: Any, value: Value, *, gradient: Any = None, error: str | None = None) -> int:
         """Store a measurement that was not asked for, and return its id. It takes nothing from the budget."""
         if x is None:
             raise UsageError("`x` is None. Give the setting that was measured.")
-        return self._journal.add(self._told(value, x, gradient, error))
+        with self._journal.writing():
+            return self._journal.add(self._told(value, x, gradient, error))
+
+    def withdraw(self, trial: int | Trial) -> None:
+        """Take back a result. A trial that was asked for is pending again: tell it anew, or `ask` will issue it again.
+
+        One that was added is gone.
+        """
+        self._journal.withdraw(_id_of(trial))
+
+    def change(
+        self,
+        space: SpaceLike | None = None,
+        *,
+        constraints: str | Sequence[str] | None = None,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        x0: Any = None,
+        budget: int | None = None,
+        tolerance: float | str | None = None,
+        before: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Change what the study asks, and go on from all its trials. What is left out stays as it is.
+
+        Args:
+            space: All the inputs. Ranges may widen or narrow, and options and inputs may be added. Trials that then
+                lie outside still inform the search, and are never the answer.
+            constraints: All the rules; an empty list removes them.
+            limits: All the limits; an empty dict removes them.
+            x0: The setting in use today.
+            budget: The most trials to issue, those so far included.
+            tolerance: As when the study is made.
+            before: For each new input, the value that it had in the trials so far. Without it, the model takes the
+                middle of the range, and the result has a warning.
+        """
+        changes = {
+            "space": None if space is None else Space(space),
+            "constraints": constraints,
+            "limits": limits,
+            "x0": x0,
+            "budget": budget,
+            "tolerance": tolerance,
+        }
+        if not isinstance(before, Mapping | None):
+            raise UsageError(f'`before` must be a dict such as {{"stir": 300}}, not {before!r}.')
+        self._journal.change({key: value for key, value in changes.items() if value is not None}, before or {})
+
+    def export(self, path: str | os.PathLike[str], *, replace: bool = False) -> None:
+        """Write every trial to a .csv or .xlsx sheet, or else a whole copy of the study. It may be running."""
+        export(self._journal, path, replace=replace)
 
     def result(self) -> Result:
         """The answer so far. It is provisional until the confirmation runs are in."""
@@ -123,8 +201,7 @@ class Study:
     @property
     def trials(self) -> list[Trial]:
         """Every trial in the order of its id, pending ones included."""
-        with self._journal.reading() as record:
-            return [self._journal.trial(number) for number in range(len(record.entries))]
+        return self._journal.trials()
 
     def close(self) -> None:
         """Let go of the file. Nothing is lost without this."""
@@ -139,7 +216,7 @@ class Study:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._journal.path is None:
             raise UsageError("A study in memory cannot be copied or sent to another process. Give it a file.")
-        return _reopen, (self._journal.path, self._journal.space, self._method)
+        return _reopen, (self._journal.path, self._journal.task.space, self._method)
 
     def __repr__(self) -> str:
         with self._journal.reading() as record:
@@ -147,7 +224,7 @@ class Study:
         return f"<Study {self._journal.name if self._journal.path else 'in memory'}: {counts}>"
 
     def _told(self, value: Any, x: Any, gradient: Any, error: str | None) -> dict[str, Any]:
-        space, target = self._journal.space, self._journal.target
+        space, target = self._journal.space, self._journal.task.target
         metrics = dict(value) if isinstance(value, Mapping) else {target: value}
         if target not in metrics and error is None:
             raise UsageError(
@@ -159,21 +236,22 @@ class Study:
             outcome = Outcome(error=str(error))
         elif gradient is not None and outcome.value is not None:
             try:
-                outcome = Outcome(outcome.value, as_gradient(gradient, dict.fromkeys(space.names)))
+                outcome = replace(outcome, gradient=as_gradient(gradient, dict.fromkeys(space.names)))
             except (TrialError, KeyError, TypeError, ValueError):
                 raise UsageError(f"`gradient` must be one finite number per input, not {gradient!r}.") from None
+        for name in self._journal.task.outcomes[1:] if outcome.value is not None else ():
+            if name not in outcomes:
+                raise UsageError(f"The study has a limit on `{name}`. Give a dict of outcomes that has it.")
+            if outcomes[name].value is None:
+                outcome = Outcome(error=f"The limited outcome {name} has no finite value.")
         told = told_of(outcome, target)
         if others := {name: other.value for name, other in outcomes.items() if other.value is not None}:
             told["metrics"] = told.get("metrics", {}) | others
         return told if x is None else told | {"x": codec.to_row(space, space.canonical(x))}
 
 
-def told_of(outcome: Outcome, target: str) -> dict[str, Any]:
-    """The data of a tell event."""
-    if outcome.value is None:
-        return {"error": outcome.error}
-    gradients = {} if outcome.gradient is None else {"gradients": {target: outcome.gradient.tolist()}}
-    return {"metrics": {target: outcome.value}, **gradients}
+def _id_of(trial: int | Trial) -> int:
+    return whole_number("trial", trial.id if isinstance(trial, Trial) else trial, least=0)
 
 
 def _outcome(value: Any) -> Outcome:

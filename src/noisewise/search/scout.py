@@ -9,8 +9,6 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.result import Trial
-from noisewise.running.ledger import Ledger
 
 T = TypeVar("T")
 Steps: TypeAlias = Generator[Array, float, T]  # yields settings, and is sent their losses
@@ -28,19 +26,16 @@ def scale_of(x0: Array) -> Array:
     return np.where(x0 == 0, 1.0, np.abs(x0))
 
 
-class Scout(Ledger):
+class Scout:
     """Powell's (1964) conjugate directions, with line searches that heed only differences well above the noise.
 
     It need not end at the optimum: it leaves a `centre` and a `radius` that hold it. It runs one trial at a time.
     """
 
-    def __init__(
-        self, x0: Array, low: Array, high: Array, whole: Array, *, budget: int, seed: int, maximize: bool
-    ) -> None:
-        super().__init__(budget, seed)
+    def __init__(self, x0: Array, low: Array, high: Array, whole: Array) -> None:
         self.centre, self.loss = x0, math.inf
         self.flat = np.zeros(len(x0), bool)  # inputs that made no clear difference, however far they went
-        self._low, self._high, self._whole, self._sign = low, high, whole, -1.0 if maximize else 1.0
+        self._low, self._high, self._whole = low, high, whole
         scale = np.where(whole, np.maximum(scale_of(x0), 1), scale_of(x0))
         self._least = np.where(whole, 2.0, np.minimum(scale, 1) / 4)
         self._directions = np.diag(scale)[low < high]  # each as long as its next step
@@ -53,12 +48,14 @@ class Scout(Ledger):
         extent = np.hypot.reduce(self._directions, axis=0, initial=0.0)
         return np.asarray(np.maximum(1.5 * extent + np.abs(self.centre - self._sweep_start), self._least))
 
-    def _propose(self) -> Trial | None:
-        return None if self._next is None else self._issue(self._next, None)
+    def ask(self) -> Array | None:
+        """The next setting, in the user's units, or None when the scout has seen enough."""
+        return self._next
 
-    def _observe(self, trial: Trial) -> None:
+    def tell(self, loss: float) -> None:
+        """Infinity stands for a failure."""
         try:
-            self._next = self._steps.send(math.inf if trial.value is None else self._sign * trial.value)
+            self._next = self._steps.send(loss)
         except StopIteration:
             self._next = None
 

@@ -1,58 +1,70 @@
-"""A study's file, its record and its search, kept in step."""
+"""A study's file and its record, kept in step."""
 
 import json
 import os
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from noisewise.errors import UsageError
-from noisewise.result import Result, Status, Trial
+from noisewise.result import Trial
 from noisewise.running.seeds import Seeds, Stream
-from noisewise.search import Auto
-from noisewise.search.registry import resolve
-from noisewise.study import codec, presence
-from noisewise.study.database import Database, StorageError
+from noisewise.study import codec, migration, presence
+from noisewise.study.database import FORMAT, Database, StorageError
 from noisewise.study.record import Entry, Record
-from noisewise.study.settings import amendable, checked_space, new_settings
+from noisewise.study.settings import UNSTORED, new_settings, require_features, task_of
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.optimization import reserve_of
-from noisewise.verbs.study.replay import Replay
+from noisewise.task.task import Task
 
 _POLL_SECONDS = 0.05
 
 
 class Journal:
-    """The file is the truth. The record and the search are caches, dropped whenever they may have run ahead of it."""
+    """The file is the truth. The record is a cache, dropped whenever it may have run ahead of the file.
 
-    def __init__(self, path: str | os.PathLike[str] | None, space: Space | None, options: Mapping[str, Any]) -> None:
-        options = {key: value for key, value in options.items() if value is not None}
+    If there is no file yet, it is made for the task that is `stated`, once `vet` has had the chance to refuse that.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str] | None, stated: Mapping[str, Any], vet: Callable[[Task], object]
+    ) -> None:
         self._database = Database(None if path is None else Path(path).expanduser())
         self.path, self.name = self._database.path, self._database.name
         self._lock = self._database.lock
         self._heartbeat: tuple[str, threading.Event] | None = None
         self._announced: str | None = None
         self._asked: set[int] = set()
-        self._replay: Replay | None = None
-        self._method = resolve(options["method"]) if "method" in options else None
-        self._has_method = True  # without it, the default method still gives a result
+        self._unstored = {key: stated[key] for key in (*UNSTORED, "method") if key in stated}
+        self._objects: codec.Objects = {}
+        self._built: tuple[Mapping[str, Any], Task, Space] | None = None  # with the settings that they are from
         weakref.finalize(self, self._database.close)
         try:
-            self._first_settings = self._open(space, options)
-            self.space = checked_space(self.name, self._first_settings, space, options)
-            self.target: str = self._first_settings["target"]
-            self._seeds, self._record = Seeds(self._first_settings["seed"]), Record(self._first_settings)
-            self._amend(amendable(options))
+            if "space" in stated:
+                self._learn_objects(stated["space"])
+            self._first_settings = migration.current_settings(self._open(stated, vet))
+            require_features(self.name, self._first_settings)
+            self._record = Record(self._first_settings)
+            with self.reading():
+                self._seeds = Seeds(self.task.seed)
         except BaseException as error:
             self.close()
             if isinstance(error, KeyError | json.JSONDecodeError):
                 raise StorageError(f"{self.name} is damaged: its settings cannot be read. Use a copy of it.") from error
             raise
+
+    @property
+    def task(self) -> Task:
+        """As of the latest reading."""
+        return self._current()[1]
+
+    @property
+    def space(self) -> Space:
+        """The space of the stored rows: the task's own, or a wider one if some trials lie outside that."""
+        return self._current()[2]
 
     def close(self) -> None:
         with self._lock:
@@ -65,10 +77,14 @@ class Journal:
         with self._lock:
             try:
                 for seq, kind, trial, data in self._database.events_after(self._record.seq):
-                    self._record.apply(seq, kind, trial, json.loads(data))
+                    event = json.loads(data)
+                    require_features(self.name, event.get("settings", {}))
+                    self._record.apply(seq, kind, trial, event)
             except BaseException as error:
                 self._forget()
-                if isinstance(error, LookupError | TypeError | ValueError):
+                if isinstance(error, LookupError | TypeError | ValueError | AttributeError) and not isinstance(
+                    error, UsageError
+                ):
                     raise StorageError(f"{self.name} is damaged: an event cannot be read. Use a copy of it.") from error
                 raise
             yield self._record
@@ -90,28 +106,6 @@ class Journal:
                     self._forget()
                 self._announced = None  # that may have been rolled back
                 raise
-
-    def ask(self, *, timeout: float | None = None, hold: bool = False) -> Trial | None:
-        """A trial whose worker has gone, or else a new one."""
-        with self._lock:
-            with self.reading():
-                self._search(asking=True)  # the long part of catching up, while others can still write
-            with self.writing():
-                lease: dict[str, Any] = {} if hold or self.path is None else {"worker": self._announce()}
-                if timeout is not None:
-                    lease["expires"] = time.time() + timeout
-                if (number := self._first_abandoned()) is not None:
-                    self._write("lease", number, lease)
-                    return self.trial(number)
-                if self._search(asking=True).diverged:
-                    self._write("restart", None, {})
-                replay = self._search(asking=True)
-                if (trial := replay.optimization.ask()) is None:
-                    return None
-                row = codec.to_row(self.space, trial.x)
-                self._write("ask", trial.id, {"x": row, "seed": trial.seed, "purpose": trial.purpose, **lease})
-                replay.skip_step()
-                return replace(trial, x=trial.x.copy())
 
     def wait_for_others(self) -> bool:
         """Wait until the record moves or a trial is abandoned. False if the pending trials are not all others'."""
@@ -143,12 +137,14 @@ class Journal:
             if not 0 <= number < len(record.entries):
                 raise UsageError(f"{self.name} has no trial {number}. Use `add` for a measurement from elsewhere.")
             entry = record.entries[number]
+            if entry.void:
+                raise UsageError(f"Trial {number} was withdrawn. Use `add` for its measurement.")
             told = {"x": entry.row, **told}
             if entry.told is not None:
                 if _same_result(entry, told):
                     return False
                 if not correct:
-                    was = entry.outcome(self.target).value
+                    was = entry.outcome(self.task.target).value
                     raise ConflictError(
                         f"Trial {number} was told before, with another result or setting "
                         f"({'failed' if was is None else was}). To replace that, tell it with correct=True."
@@ -164,67 +160,83 @@ class Journal:
             self._write("add", number, {"seed": self._seeds.for_trial(Stream.OWN, number), **told})
             return number
 
+    def withdraw(self, number: int) -> None:
+        """Take back a result. A trial that was asked for is then pending again, and one that was added is gone."""
+        with self.writing() as record:
+            if not 0 <= number < len(record.entries):
+                raise UsageError(f"{self.name} has no trial {number}. Its trials are 0 to {len(record.entries) - 1}.")
+            if record.entries[number].told is None:
+                raise UsageError(f"Trial {number} has no result to withdraw. If it cannot be run, tell it as failed.")
+            self._write("withdraw", number, {"void": record.entries[number].purpose == "added"})
+
     def trial(self, number: int) -> Trial:
-        entry = self._record.entries[number]
-        outcome, x = entry.outcome(self.target), codec.from_row(self.space, entry.row)
-        others = {name: value for name, value in (entry.told or {}).get("metrics", {}).items() if name != self.target}
-        return Trial(
-            number, x, entry.seed, entry.purpose, outcome.value, outcome.error, outcome.gradient, others or None
-        )
+        entry, target = self._record.entries[number], self.task.target
+        trial = Trial(number, codec.from_row(self.space, entry.row), entry.seed, entry.purpose)
+        entry.outcome(target).fill(trial)
+        trial.metrics = {name: v for name, v in (entry.told or {}).get("metrics", {}).items() if name != target} or None
+        return trial
 
-    def result(self, status: Status | None = None) -> Result:
+    def trials(self) -> list[Trial]:
+        """All but those that were withdrawn for good."""
         with self.reading() as record:
-            status = status or (Status.BUDGET_SPENT if record.all_issued and not record.pending else Status.RUNNING)
-            result = self._search(asking=False).optimization.result(status)
-            return replace(result, trials=[self.trial(trial.id) for trial in result.trials], _target=self.target)
+            return [self.trial(number) for number, entry in enumerate(record.entries) if not entry.void]
 
-    def _open(self, space: Space | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    def copy_to(self, path: Path) -> None:
+        with self._lock:
+            self._database.copy_to(path)
+
+    def _open(self, stated: Mapping[str, Any], vet: Callable[[Task], object]) -> dict[str, Any]:
         if self.path is not None and self.path.is_dir():
             raise UsageError(f"{self.name} is a folder. Name a file, such as study.db.")
         if self.path is not None and self.path.exists() and (stored := self._database.settings()) is not None:
             return stored
-        if space is None:
+        if "space" not in stated:
             raise UsageError(f"{self.name} does not exist yet. Check the name, or make it first from its inputs.")
-        settings = new_settings(space, options)
-        Replay(space, self._method or Auto(), Record(settings))  # a method that refuses the task leaves no file
+        settings = new_settings(task := Task.of(**stated))
+        vet(task)
         with self._database.transaction():
             if self._database.settings() is None:  # another process may have been quicker
                 self._database.create(settings)
         return self._database.settings() or settings
 
-    def _amend(self, wanted: Mapping[str, Any]) -> None:
-        with self.reading() as record:
-            if all(record.settings[key] == value for key, value in wanted.items()):
-                return
-        with self.writing() as record:
-            if changes := {key: value for key, value in wanted.items() if record.settings[key] != value}:
-                budget, has_x0 = changes.get("budget", 0), record.settings["x0"] is not None
-                reopen = budget - sum(reserve_of(self.space, budget, has_x0=has_x0)) > record.issued
-                self._write("amend", None, {"settings": changes, "reopen": reopen})
-                self._search(asking=False)  # a method that refuses the task leaves the file as it was
+    def _learn_objects(self, space: Any) -> None:
+        self._objects, self._built = {**codec.objects_of(Space(space)), **self._objects}, None
 
-    def _search(self, *, asking: bool) -> Replay:
-        record = self._record
-        replay, self._replay = self._replay, None  # one that is interrupted half way is of no use
-        if replay is None or replay.restart is not record.restart:
-            method = self._method or codec.build_method(record.settings["method"])
-            replay, self._has_method = Replay(self.space, method or Auto(), record), method is not None
-        if asking and not self._has_method:
-            name = record.settings["method"]["name"]
-            raise UsageError(f"{self.name} cannot rebuild its method ({name}). Open it with `method=`.")
-        replay.catch_up()
-        self._replay = replay
-        return replay
+    def _current(self) -> tuple[Mapping[str, Any], Task, Space]:
+        settings = self._record.settings
+        if self._built is None or self._built[0] is not settings:
+            task, recorded = task_of(settings, self._objects, self._unstored), settings["recorded"]
+            wider = recorded and codec.build_space(recorded, self._objects, named=settings["named"])
+            self._built = settings, task, wider or task.space
+        return self._built
+
+    def _lease(self, *, timeout: float | None, hold: bool) -> dict[str, Any]:
+        lease: dict[str, Any] = {} if hold or self.path is None else {"worker": self._announce()}
+        return lease if timeout is None else lease | {"expires": time.time() + timeout}
+
+    def _reissue(self, lease: Mapping[str, Any]) -> Trial | None:
+        """A trial whose worker has gone. One that the task has ceased to allow is struck out instead."""
+        while (number := self._first_abandoned()) is not None:
+            if self.task.allows((trial := self.trial(number)).x):
+                self._write("lease", number, lease)
+                return trial
+            self._write("withdraw", number, {"void": True})
+        return None
 
     def _write(self, kind: str, trial: int | None, data: Mapping[str, Any]) -> None:
-        seq = self._record.seq + 1
+        if self._database.format < FORMAT and self._database.upgrade():
+            self._append(migration.UPGRADE_EVENT[0], None, migration.UPGRADE_EVENT[1])
         if trial is not None and "worker" in data:
             self._asked.add(trial)
+        self._append(kind, trial, data)
+
+    def _append(self, kind: str, trial: int | None, data: Mapping[str, Any]) -> None:
+        seq = self._record.seq + 1
         self._database.append(seq, kind, trial, data)
         self._record.apply(seq, kind, trial, data)
 
     def _forget(self) -> None:
-        self._record, self._replay = Record(self._first_settings), None
+        self._record = Record(self._first_settings)
 
     def _stop_heartbeat(self) -> None:
         if self._heartbeat is not None:
@@ -261,4 +273,4 @@ def _same_result(entry: Entry, told: Mapping[str, Any]) -> bool:
     before = entry.told or {}
     if told["x"] != entry.row or ("error" in told) != ("error" in before):
         return False
-    return bool(told.get("metrics", {}).items() <= before.get("metrics", {}).items())
+    return all(told.get(key, {}).items() <= before.get(key, {}).items() for key in ("metrics", "standard_errors"))

@@ -1,0 +1,36 @@
+"""Settings that a person can dial in."""
+
+import math
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.repair import Repair
+from noisewise.task.constraints import Constraints
+from noisewise.task.space import Real
+
+STEPS = 500  # at least this many different values remain in a range
+
+
+def rounded_row(row: Array, constraints: Constraints) -> Array:
+    """The row with its continuous inputs rounded, to as few digits as keep the rules."""
+    space, decimals = constraints.space, {}
+    for index, (item, value) in enumerate(zip(space.inputs, row.tolist(), strict=True)):
+        if isinstance(item, Real) and item.step is None and item.low < value < item.high:
+            width = value * math.log(item.high / item.low) if item.log else item.high - item.low
+            decimals[index] = math.ceil(math.log10(STEPS) - math.log10(width))
+
+    def tidy(numbers: Array, extra: int) -> Array:
+        numbers = numbers.copy()
+        for index, places in decimals.items():
+            numbers[index] = round(float(numbers[index]), places + extra) + 0.0
+        return np.asarray(np.clip(numbers, space.lows, space.highs))
+
+    for extra in range(3):
+        candidate = tidy(row, extra)
+        if constraints.broken_by(candidate) is not None and (repair := Repair(constraints)).edges:
+            steps = np.array([10.0 ** -(decimals[i] + extra) if i in decimals else 0 for i in range(len(row))])
+            candidate = tidy(repair.walk(candidate[None], steps)[0], extra)
+        if constraints.broken_by(candidate) is None:
+            return candidate
+    return row

@@ -1,0 +1,107 @@
+"""The one object that says what the user wants. docs/architecture.md follows a setting through it."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from noisewise.errors import UsageError, number_between, whole_number
+from noisewise.task.constraints import Constraints
+from noisewise.task.limits import Limits
+from noisewise.task.space import Space
+from noisewise.task.tolerance import Tolerance
+
+MAX_BUDGET = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task:
+    """Checked, and never changed. Each way in builds one with `Task.of`, and everything below reads it."""
+
+    space: Space
+    constraints: Constraints
+    x0: Any  # the setting in use today, or None
+
+    target: str  # the name of the outcome to optimize
+    maximize: bool
+    limits: Limits
+
+    budget: int | None
+    seconds: float | None  # for the whole run
+    timeout: float | None  # for one trial
+    tolerance: Tolerance | None  # stop when no more than this is left to gain
+
+    seed: int
+    method: Any  # a name or a configured object, which the search layer resolves
+    paired: bool  # the noise comes from each trial's seed
+    gradients: bool
+    rounded: bool  # real inputs get about three digits, for people to set by hand
+
+    @classmethod
+    def of(cls, **stated: Any) -> Task:
+        """From the user's own words for any of the fields. One that is left out, or None, gets its default."""
+        given: dict[str, Any] = dict.fromkeys(field.name for field in fields(cls)) | stated
+        space = Space(given["space"])
+        checked: dict[str, Any] = {
+            "space": space,
+            "constraints": (constraints := Constraints(given["constraints"], space)),
+            "x0": _optional(_start, given["x0"], constraints),
+            "target": _target(given["target"]),
+            "limits": Limits(given["limits"]),
+            "budget": _optional(lambda budget: whole_number("budget", budget, most=MAX_BUDGET), given["budget"]),
+            "seconds": _optional(lambda seconds: number_between("seconds", seconds, 0), given["seconds"]),
+            "timeout": _optional(lambda seconds: number_between("timeout", seconds, 0), given["timeout"]),
+            "tolerance": _optional(Tolerance.of, given["tolerance"]),
+            "seed": root_seed(given["seed"]),
+            "method": "auto" if given["method"] is None else given["method"],
+            **{name: bool(given[name]) for name in ("maximize", "paired", "gradients", "rounded")},
+        }
+        task = cls(**given | checked)
+        if task.gradients and (task.limits or space.conditions):
+            raise UsageError("Gradients do not go with `limits`, or with inputs that have a `when`. Leave one out.")
+        return task
+
+    def but(self, changes: Mapping[str, Any]) -> Task:
+        """A task that differs in some fields, checked afresh."""
+        return Task.of(**vars(self) | dict(changes))
+
+    def allows(self, x: Any) -> bool:
+        """Whether a trial may be run at `x`."""
+        try:
+            _start(x, self.constraints)
+        except UsageError:
+            return False
+        return True
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """The names that every trial must give a number for, the target first."""
+        return tuple(dict.fromkeys([self.target, *self.limits.ranges]))
+
+
+def root_seed(seed: int | None) -> int:
+    return secrets.randbits(31) if seed is None else whole_number("seed", seed, least=0)
+
+
+def _optional(check: Any, value: Any, *context: Any) -> Any:
+    return None if value is None else check(value, *context)
+
+
+def _target(name: Any) -> str:
+    if name is not None and not (isinstance(name, str) and name):
+        raise UsageError(f"`target` is the name of the measured quantity, such as 'yield', and not {name!r}.")
+    return name or "value"
+
+
+def _start(x0: Any, constraints: Constraints) -> Any:
+    space = constraints.space
+    row = space.row(x0, "x0")
+    if between := space.off_step(row):
+        raise UsageError(f"`x0` puts {between[0]} between two steps. Move it to one, or change the step.")
+    if (rule := constraints.broken_by(row)) is not None:
+        raise UsageError(
+            f"`x0` breaks a constraint: {rule.label}. Give a setting that meets them all, or leave it out."
+        )
+    return space.setting(row)

@@ -1,0 +1,107 @@
+"""From a run's trials and its verdict to the result that the user reads."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.result import Improvement, Result, Status, Trial
+from noisewise.running.ledger import WHY_ENDED, Ledger
+from noisewise.search.registry import weighs_errors
+from noisewise.search.surrogate.summary import estimate_at
+from noisewise.stats.intervals import Estimate
+from noisewise.stats.weighted import scatter_against_errors
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.feasibility import judged
+from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.minimize.verdict import Verdict
+
+
+def conclude(
+    books: Ledger,
+    task: Task,
+    frame: Frame,
+    status: Status,
+    point: Array,
+    verdict: Verdict | None,
+    confirming: Collection[int],
+    *,
+    too_late: bool,
+) -> Result:
+    """`point` is the answer, and `confirming` has the ids of its fresh runs."""
+    sign = -1.0 if task.maximize else 1.0
+    estimate, gain = (None, None) if verdict is None else (verdict.estimate(), verdict.improvement())
+    confirmed = estimate is not None
+    done = [trial for trial in books.trials if not trial.pending]
+    worked = [trial for trial in done if trial.value is not None]
+    if estimate is None:
+        point, estimate = _provisional(worked, sign, frame, point)
+    low, high = sorted(sign * end + 0.0 for end in estimate.ci)
+
+    notes = [WHY_ENDED[status].format(tolerance=task.tolerance)]
+    if task.tolerance is not None and status in (Status.BUDGET_SPENT, Status.TIME_UP):
+        notes.append(f"The answer is not shown to be within {task.tolerance} of the best.")
+    if not confirmed:
+        notes.append("No fresh runs have confirmed the answer, so its value is a model's, and may be optimistic.")
+    if task.space.dim and len(worked) > 1 and all(trial.value == worked[0].value for trial in worked):
+        notes.append("No input made a difference: every evaluation gave the same value.")
+    if task.x0 is not None and confirmed and gain is None:
+        notes.append("Too few runs of x0 gave a value to compare it with the answer.")
+    if too_late:
+        notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
+    notes.append(books.failure_note())
+    result = Result(
+        x=frame.setting(point),
+        fun=sign * estimate.value + 0.0,
+        ci=(low, high),
+        nfev=books.nfev,
+        nfail=books.nfail,
+        status=status,
+        message=" ".join(filter(None, notes)),
+        warnings=_about_errors(worked, task, frame),
+        confirmed=confirmed,
+        improvement=None if gain is None else Improvement(*gain),
+        maximize=task.maximize,
+        seed=task.seed,
+        trials=done,
+        _space=frame.space,
+        _target=task.target,
+    )
+    return judged(result, task.limits, confirming) if task.limits else result
+
+
+def _provisional(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -> tuple[Array, Estimate]:
+    points = np.array([frame.point(trial.x) for trial in worked])
+    losses = sign * np.array([trial.value for trial in worked])
+    if len(worked) < 3 and (allowed := frame.allows(points)).any():
+        point = points[allowed][np.argmin(losses[allowed])]  # too few for a model, which leaves only a measured point
+    errors = np.array([trial.standard_error for trial in worked], float)
+    return point, estimate_at(frame.space, points, losses, point, errors)
+
+
+def _about_errors(worked: Sequence[Trial], task: Task, frame: Frame) -> list[str]:
+    stated = [trial for trial in worked if trial.standard_error is not None]
+    if not stated:
+        return []
+    warnings = []
+    settings = np.unique([frame.point(trial.x) for trial in stated], axis=0, return_inverse=True)[1].ravel()
+    values, errors = np.array([(trial.value, trial.standard_error) for trial in stated]).T
+    ratio = scatter_against_errors(settings, values, errors)
+    if ratio is not None and ratio > 1:
+        by = f"{ratio:.2g} times" if ratio < 100 else "far more than"
+        warnings.append(
+            f"The stated errors are too small: repeats of a setting differ by {by} what they allow. "
+            "The interval follows the repeats."
+        )
+    elif ratio is not None:
+        warnings.append(
+            "The stated errors look too large: repeats of a setting agree far better than they allow. "
+            "Give the standard error of the value, not the spread of what it averages."
+        )
+    if not weighs_errors(task.method):
+        warnings.append(
+            'This method searched without the stated errors, which only the interval used. "auto" uses them.'
+        )
+    return warnings

@@ -1,0 +1,117 @@
+"""A journal with a search that is kept in step with it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from noisewise.errors import UsageError
+from noisewise.result import Result, Status, Trial
+from noisewise.study import codec
+from noisewise.study.journal import Journal
+from noisewise.study.record import Record
+from noisewise.study.settings import amendments
+from noisewise.verbs.minimize.optimization import Ending, Optimization
+from noisewise.verbs.minimize.steering import Steering
+from noisewise.verbs.study.change import change_event, has_room
+from noisewise.verbs.study.replay import Replay
+
+
+class Session(Journal):
+    """The search is a cache like the record, and is dropped with it. `stated` has the caller's words for the task."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, stated: Mapping[str, Any]) -> None:
+        stated = {key: value for key, value in stated.items() if value is not None}
+        self._replay: Replay | None = None
+        self._has_method, self._lacks_method = "method" in stated, False
+        # A method that refuses the task leaves no file.
+        super().__init__(path, stated, vet=Optimization)
+        try:
+            self._steering = Steering(self.task.seconds)
+            self.deadline = self._steering.deadline
+            self._amend(amendments(self.name, self.task, stated))
+            with self.reading() as record:  # a sitting that ran out of time does not end the study
+                self._ended_before = record.ending if record.all_issued else None
+        except BaseException:
+            self.close()
+            raise
+
+    def ask(self, *, timeout: float | None = None, hold: bool = False) -> Trial | None:
+        """A trial whose worker has gone, or else a new one."""
+        with self._lock:
+            with self.reading():
+                self._search(asking=True)  # the long part of catching up, while others can still write
+            with self.writing() as record:
+                lease = self._lease(timeout=timeout, hold=hold)
+                trial = self._reissue(lease) or self._issue(record, lease)
+            self._steering.issued(trial)
+            return trial
+
+    def tell(self, number: int, told: dict[str, Any], *, correct: bool = False) -> bool:
+        news = super().tell(number, told, correct=correct)
+        self._steering.finished(number, worked="error" not in told)
+        return news
+
+    def change(self, changes: Mapping[str, Any], before: Mapping[str, Any]) -> list[str]:
+        """Change some fields of the task, and say what had to be guessed or dropped."""
+        with self.writing() as record:
+            if "space" in changes:
+                self._learn_objects(changes["space"])
+            if (event := change_event(self, record, changes, before)) is None:
+                return []
+            self._write("change", None, event)
+            self._search(asking=False)  # a method that refuses the task leaves the file as it was
+            return list(event["notes"])
+
+    def result(self, status: Status | None = None) -> Result:
+        with self.reading() as record:
+            status = status or (Status.BUDGET_SPENT if record.all_issued and not record.pending else Status.RUNNING)
+            result = self._search(asking=False).optimization.result(status)
+            trials = [self.trial(trial.id) for trial in result.trials]
+            return replace(result, trials=trials, warnings=[*record.notes, *result.warnings])
+
+    def _issue(self, record: Record, lease: Mapping[str, Any]) -> Trial | None:
+        ending = record.ending
+        if ending is not None and ending == self._ended_before and ending["why"] == Status.TIME_UP:
+            self._ended_before = None
+            if has_room(self.task, record):
+                self._write("amend", None, {"settings": {}, "reopen": True})
+        if self._search(asking=True).diverged:
+            self._write("restart", None, {})
+        if (order := self._steering.order(self._search(asking=True).optimization)) is not None:
+            self._write("end" if isinstance(order, Ending) else "plan", None, order._asdict())
+        replay = self._search(asking=True)
+        if (trial := replay.optimization.ask()) is None:
+            return None
+        row = codec.to_row(self.space, trial.x)
+        self._write("ask", trial.id, {"x": row, "seed": trial.seed, "purpose": trial.purpose, **lease})
+        replay.skip_step()
+        return replace(trial, x=trial.x.copy())
+
+    def _amend(self, wanted: Mapping[str, Any]) -> None:
+        with self.reading() as record:
+            if all(record.settings[key] == value for key, value in wanted.items()):
+                return
+        with self.writing() as record:
+            if changes := {key: value for key, value in wanted.items() if record.settings[key] != value}:
+                ends = {key: value for key, value in changes.items() if key in ("budget", "tolerance")}
+                reopen = bool(ends) and has_room(self.task.but(ends), record)
+                self._write("amend", None, {"settings": changes, "reopen": reopen})
+                self._search(asking=False)  # a method that refuses the task leaves the file as it was
+
+    def _search(self, *, asking: bool) -> Replay:
+        record = self._record
+        replay, self._replay = self._replay, None  # one that is interrupted half way is of no use
+        if replay is None or replay.restart is not record.restart:
+            replay = Replay(self.task, self.space, record)
+            self._lacks_method = not self._has_method and codec.build_method(record.settings["method"]) is None
+        if asking and self._lacks_method:
+            name = record.settings["method"]["name"]
+            raise UsageError(f"{self.name} cannot rebuild its method ({name}). Open it with `method=`.")
+        replay.catch_up()
+        self._replay = replay
+        return replay
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._replay = None
