@@ -93,11 +93,13 @@ class Objective:
         self._jac = _with_seed(jac) if callable(jac) else None
         self.gradients = bool(jac)
         self.paired = self._function.paired
+        self._bare = not self.gradients  # one number is all that a trial must give
 
     def for_task(self, task: Task) -> Objective:
         """A copy that reads the task's outcomes, and keeps to its timeout."""
         bound = copy.copy(self)
         bound._outcomes, bound.timeout = task.outcomes, None if self._function.ends_itself else task.timeout
+        bound._bare = self._bare and len(task.outcomes) == 1
         return bound
 
     def __call__(self, x: Any, seed: int) -> Outcome:
@@ -112,6 +114,8 @@ class Objective:
 
     def _measure(self, x: Any, seed: int) -> Outcome:
         returned, gradient = self._function(own_copy(x), seed), None
+        if type(returned) in (float, np.float64) and self._bare and math.isfinite(returned):
+            return Outcome(float(returned))  # the common case, in which a quick objective would feel the checks
         if self._jac is not None:
             gradient = as_gradient(self._jac(own_copy(x), seed), x)
         elif self.gradients:

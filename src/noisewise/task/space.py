@@ -115,9 +115,10 @@ class Space:
         return self.setting(self.row(setting, what))
 
     def rows(self, points: Array) -> Array:
-        rows = np.empty((*np.shape(points)[:-1], len(self.inputs)))
-        rows[...] = self.lows
-        rows[..., self.free] = self._to_numbers(points)
+        rows = self._to_numbers(points)
+        if self.dim < len(self.inputs):
+            rows, free = np.tile(self.lows, (*rows.shape[:-1], 1)), rows
+            rows[..., self.free] = free
         return np.where(self.conditions.active(rows), rows, np.nan) if self.conditions else rows
 
     def points(self, rows: Array) -> Array:
@@ -210,7 +211,9 @@ class Space:
             )
             for axis, decimals in self._decimals.items():
                 values[..., axis] = np.round(values[..., axis], min(decimals, 300)) + 0.0
-        return np.asarray(np.where(points >= 1, self._high, np.minimum(np.maximum(values, self._low), self._high)))
+        values = np.minimum(np.maximum(values, self._low), self._high)
+        np.copyto(values, self._high, where=points >= 1)
+        return np.asarray(values)
 
 
 _ABSENT: Any = object()

@@ -11,6 +11,7 @@ from noisewise.running.objective import Objective
 from noisewise.search.base import Method
 from noisewise.task.space import SpaceLike
 from noisewise.task.task import Task
+from noisewise.verbs.minimize.optimization import Optimization
 from noisewise.verbs.minimize.steering import Steered
 
 BUDGET_FOR_TOLERANCE = 10_000  # a tolerance alone may never be met
@@ -144,5 +145,5 @@ def optimize(
 
         return run_stored(store, stated, objective, execution)
     task = Task.of(**stated)
-    books = Steered(task)
+    books = Optimization(task) if task.seconds is None and task.tolerance is None else Steered(task)
     return books.result(run(books, objective.for_task(task), execution))
