@@ -27,6 +27,7 @@ nav:
       - select.md
       - studies.md
       - lab.md
+      - report.md
       - plan.md
       - roots.md
       - q-learning.md
