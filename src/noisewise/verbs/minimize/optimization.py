@@ -22,7 +22,8 @@ from noisewise.task.space import Space
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.conclusion import conclude
 from noisewise.verbs.minimize.frame import Frame
-from noisewise.verbs.minimize.verdict import Verdict, reserve_of
+from noisewise.verbs.minimize.schedule import reserve_of
+from noisewise.verbs.minimize.verdict import Verdict
 
 _NEARBY = 0.02  # in the cube: as far as a person's rounding moves a setting
 

@@ -10,7 +10,7 @@ from noisewise.running.pace import Pace
 from noisewise.search import Auto
 from noisewise.task.task import MAX_BUDGET, Task
 from noisewise.verbs.minimize.optimization import Ending, Optimization, Plan
-from noisewise.verbs.minimize.verdict import reserve_of
+from noisewise.verbs.minimize.schedule import reserve_of
 
 FIRST_PLAN = 30  # evaluations, while neither a budget nor the clock says how many there will be
 STAGES = (100, 300)  # with a tolerance, `auto` plans on these first, so that it finds the answer early if it can

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,29 +14,7 @@ from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.stats.intervals import Estimate, difference_interval, mean_interval, missed_tail, two_valued_interval
 from noisewise.stats.weighted import weighted_interval
-from noisewise.task.task import Task
-
-
-class Reserve(NamedTuple):
-    """The evaluations that are kept back from the search."""
-
-    confirm: int
-    baseline: int
-
-    @classmethod
-    def of(cls, budget: int, *, has_x0: bool) -> Reserve:
-        """A share that falls from 20% of 20 evaluations to 1% of 100,000: see docs/intervals.md."""
-        confirm = min(round(0.52 * budget**0.65), budget // 2) if budget >= 8 else 2 * (budget >= 4)
-        baseline = max(2, min(3, budget // 16), confirm // 4) if has_x0 and budget >= 12 else 0
-        return cls(confirm, baseline)
-
-
-def reserve_of(task: Task, budget: int | None) -> Reserve:
-    if budget is None:
-        return Reserve(0, 0)
-    reserve = Reserve.of(budget, has_x0=task.x0 is not None) if task.space.dim else Reserve(budget, 0)
-    # The narrower the verdict's intervals, the closer to a limit the answer can be.
-    return reserve._replace(confirm=max(reserve.confirm, budget // 5)) if task.limits else reserve
+from noisewise.verbs.minimize.schedule import Reserve
 
 
 @dataclass
