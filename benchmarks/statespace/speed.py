@@ -1,6 +1,6 @@
 """The filter against statsmodels' on the same six-state model, and how a one-start fit grows. Times are CPU times.
 
-python benchmarks/statespace/speed.py [--lengths 2000 20000 200000]
+python benchmarks/statespace/speed.py [--lengths 2000 20000 200000] [--eeg 20 200]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import time
 import tracemalloc
 
 import numpy as np
+from eeg import load, plant
 from reference import DECAY, DICTIONARY, draw, reduced_model
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -57,9 +58,30 @@ def growth(lengths):
         print(f"T = {steps:,}: {spent:.1f} s with memory traced, at most {peak / 1e6:.1f} MB. {fit.message}")
 
 
+def on_eeg(counts):
+    """Trials of 8 channels and 10 s. Two sources are planted to move, so that both processes have to be fitted."""
+    person, rng = load(1), np.random.default_rng(0)
+    for count in counts:
+        y, regressors = [], [ss.lagged(rng.normal(size=1200), 36) for _ in range(count)]
+        for trial, lags in enumerate(regressors):
+            first = plant(person.eeg[trial % 100, :1200], lags, rng, swing=0.8)[0]
+            second = np.sin(2 * np.pi * (np.arange(1200) / 40 + rng.random())) * lags[:, 22:27].sum(axis=1)
+            y.append(first + np.outer(second, np.linspace(-1, 1, 8)))
+        ss.fit(y[0], regressors[0], seed=0)  # to compile
+        tracemalloc.start()
+        start = time.process_time()
+        fit = ss.fit(y, regressors, mean=True, seed=0)
+        spent, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"{count} trials: {spent:.1f} s, at most {peak / 1e6:.0f} MB, {len(fit.ar)} processes. {fit.message}")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lengths", type=int, nargs="*", default=[2000, 20_000, 200_000])
+    parser.add_argument("--eeg", type=int, nargs="*", default=[], help="numbers of trials; needs pyntbci")
     arguments = parser.parse_args()
     against_statsmodels()
     growth(arguments.lengths)
+    if arguments.eeg:
+        on_eeg(arguments.eeg)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from noisewise import _moved, plots
+from noisewise import _moved, meters, plots
 
 if TYPE_CHECKING:
     from noisewise.errors import EvaluationError as EvaluationError
@@ -75,5 +75,12 @@ def _paint(subject: object, **options: Any) -> Any:
     return paint(subject, **options)
 
 
+def _show_share(show: bool | None) -> Any:
+    from noisewise.running.progress import share_bar
+
+    return share_bar(show)
+
+
 plots.use_painter(_paint)
+meters.use_display(_show_share)
 _moved.keep_old_paths()

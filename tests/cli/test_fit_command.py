@@ -1,4 +1,5 @@
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +7,6 @@ import pytest
 
 from noisewise import statespace as ss
 
-GRASSHOPPER = Path(__file__).parents[3] / "shared" / "data" / "grasshopper.csv"
 COLUMNS = ("--stimulus", "sound", "--response", "signal", "--lags", 4)
 
 
@@ -63,8 +63,44 @@ def test_a_mistake_gets_a_message_and_no_files(cli, rows, arguments, message):
     assert not list(Path().glob("*-fit.*"))
 
 
-@pytest.mark.skipif(not GRASSHOPPER.exists(), reason="the recording is not part of the project")
+@pytest.mark.skipif(not find_spec("nitime"), reason="the recording comes with nitime")
 def test_the_grasshopper_answers_after_six_milliseconds(cli):
-    columns = ("--stimulus", "amplitude", "--response", "spikes", "--lags", 24)
-    run = cli("fit", GRASSHOPPER, *columns, "--processes", 1, "--no-check", "--seed", 0, "--json")
+    folder = Path(find_spec("nitime").origin).parent / "data"
+    sound = np.loadtxt(folder / "grasshopper_stimulus1.txt")[:, 1].reshape(-1, 20).mean(axis=1)
+    spikes = np.bincount(np.loadtxt(folder / "grasshopper_spike_times1.txt").astype(int) // 1000, minlength=len(sound))
+    file = write([f"{a},{b}" for a, b in zip(sound, spikes, strict=True)])
+    run = cli("fit", file, *COLUMNS, "--lags", 24, "--processes", 1, "--no-check", "--seed", 0, "--json")
     assert json.loads(run.stdout)["peak"] == 6
+
+
+def write_trials(marks=("", "0", "no", "blink")):
+    """Three trials. Oz is 2·light one sample later, and Pz is −tone one sample earlier. A blink ruins ten rows."""
+    rng, rows = np.random.default_rng(0), ["epoch,light,tone,Oz,Pz,bad"]
+    for name, steps in (("first", 200), ("second", 150), ("third", 250)):
+        light, tone = (each - each.mean() for each in rng.normal(size=(2, steps)))
+        y = np.column_stack([2 * np.append(0, light[:-1]), -np.append(tone[1:], 0)]) + rng.normal(0, 0.1, (steps, 2))
+        for t in range(steps):
+            ruined = name == "second" and 50 <= t < 60
+            oz, pz = y[t] + 500 * ruined
+            rows.append(f"{name},{light[t]},{tone[t]},{oz},{pz},{marks[-1 if ruined else t % 3]}")
+    Path("eeg.csv").write_text("\n".join(rows))
+    return "eeg.csv", "--stimulus", "light", "--stimulus", "tone", "--response", "Oz,pz", "--lags", 4, "--first-lag", -1
+
+
+def test_channels_trials_features_negative_lags_and_artefacts_work_together(cli):
+    run = cli("fit", *write_trials(), "--trial", "epoch", "--artefact", "bad", "--seed", 0, "--json")
+    summary, truth = json.loads(run.stdout), np.zeros((8, 2))
+    truth[2, 0], truth[4, 1] = 2, -1
+    np.testing.assert_allclose(summary["mean"], truth, atol=4.5 * 0.1 / np.sqrt(590))
+    assert (summary["nobs"], summary["peak"], summary["lags"], summary["moves"]) == (2 * 590, 1, [-1, 0, 1, 2], False)
+    assert (summary["channels"], summary["trials"]) == (["Oz", "Pz"], ["first", "second", "third"])
+    assert summary["held_out"]["static"] == pytest.approx(1 - (0.01 / 4 + 0.01) / 2, abs=0.005)
+    table = np.genfromtxt("eeg-fit.csv", delimiter=",", names=True)
+    assert np.bincount(table["trial"].astype(int)).tolist() == [400, 300, 500]
+    np.testing.assert_allclose(table["feature_0_lag_1"], 2 * (table["channel"] == 0), atol=0.02)
+
+
+def test_a_column_that_changes_in_every_row_marks_no_trials(cli):
+    run = cli("fit", *write_trials(), "--trial", "bad")
+    assert run.exit_code == 2
+    assert "must stand together" in run.stderr

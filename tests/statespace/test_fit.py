@@ -158,7 +158,7 @@ def test_the_result_prints_serializes_and_plots(fit):
     ("change", "message"),
     [
         ({"y": np.arange(599.0)}, r"`regressors` has shape \(600, 6\), and must have shape \(599, any\)"),
-        ({"y": np.ones((600, 2))}, "one series"),
+        ({"y": np.ones((2, 600))}, "time and channels look swapped"),
         ({"y": np.ones(600)}, "`y` is constant"),
         ({"y": np.full(600, np.nan)}, "0 observed samples are too few"),
         ({"y": np.arange(20.0), "regressors": np.eye(20, LAGS)}, "too few for 12 parameters"),

@@ -7,19 +7,44 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 
+from noisewise.meters import Meter
 from noisewise.running.ledger import Books
 
 QUIET_SECONDS = 1.0
 REFRESH_SECONDS = 0.1
 
+_Status = Callable[[], tuple[float, str]]  # gives the share that is done, and the text beside the bar
+
 
 @contextmanager
 def progress_bar(ledger: Books, show: bool | None) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each trial. With `show=None`, there is a bar only on a terminal."""
+    began, before = time.monotonic(), ledger.nfev
+
+    def status() -> tuple[float, str]:
+        spent, left = time.monotonic() - began, _seconds_left(ledger, began, before)
+        parts = [f"{ledger.nfev:,}" + (f"/{ledger.budget:,}" if ledger.budget else " runs")]
+        parts += [f"{timedelta(seconds=round(min(left, 1e9)))} left"] if left < math.inf else []
+        parts += [f"{ledger.nfail:,} failed"] if ledger.nfail else []
+        return max(spent / (spent + left), ledger.nfev / (ledger.budget or math.inf)), ", ".join(parts)
+
+    with _bar(show) as refresh:
+        yield lambda: refresh(status)
+
+
+@contextmanager
+def share_bar(show: bool | None) -> Iterator[Meter]:
+    """The same bar, for a job that has stages in place of trials."""
+    with _bar(show) as refresh:
+        yield lambda share, stage: refresh(lambda: (share, stage))
+
+
+@contextmanager
+def _bar(show: bool | None) -> Iterator[Callable[[_Status], None]]:
     if show is None:
         show = sys.stderr is not None and sys.stderr.isatty()
     if not show:
-        yield lambda: None
+        yield lambda status: None
         return
 
     from rich import progress
@@ -35,22 +60,17 @@ def progress_bar(ledger: Books, show: bool | None) -> Iterator[Callable[[], None
         redirect_stdout=False,
     )
     task = bar.add_task("", total=1)
-    began, before = time.monotonic(), ledger.nfev
-    due = began + QUIET_SECONDS
+    due = time.monotonic() + QUIET_SECONDS
     with ExitStack() as stack:
 
-        def refresh() -> None:
+        def refresh(status: _Status) -> None:
             nonlocal due
             if time.monotonic() < due:
                 return
             if not bar.live.is_started:
                 stack.enter_context(bar)
-            spent, left = time.monotonic() - began, _seconds_left(ledger, began, before)
-            parts = [f"{ledger.nfev:,}" + (f"/{ledger.budget:,}" if ledger.budget else " runs")]
-            parts += [f"{timedelta(seconds=round(min(left, 1e9)))} left"] if left < math.inf else []
-            parts += [f"{ledger.nfail:,} failed"] if ledger.nfail else []
-            done = max(spent / (spent + left), ledger.nfev / (ledger.budget or math.inf))
-            bar.update(task, completed=done, description=", ".join(parts), refresh=True)
+            done, text = status()
+            bar.update(task, completed=done, description=text, refresh=True)
             due = time.monotonic() + REFRESH_SECONDS
 
         yield refresh

@@ -35,3 +35,15 @@ def frequencies(ar: Array) -> Array:
     """The angle of each process's slowest-fading pole, in cycles per sample."""
     poles = [np.roots(row) for row in polynomial(ar)]
     return np.array([abs(np.angle(roots[np.abs(roots).argmax()])) / (2 * np.pi) for roots in poles])
+
+
+def radii(ar: Array) -> Array:
+    """The size of that pole."""
+    return np.array([np.abs(np.roots(row)).max() for row in polynomial(ar)])
+
+
+def signs(weights: Array) -> Array:
+    """For each column, the sign of its first entry to reach 70% of the largest. A process's own sign is arbitrary."""
+    # Not the sign of the largest: a response often has two lobes of nearly one size, and noise would pick between them.
+    first_large = (np.abs(weights) >= 0.7 * np.abs(weights).max(axis=0)).argmax(axis=0)
+    return np.asarray(np.copysign(1, weights[first_large, np.arange(weights.shape[1])]))

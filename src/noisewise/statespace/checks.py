@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.errors import UsageError, number_between
+from noisewise.errors import UsageError, number_between, whole_number
 
 MAX_COEFFICIENTS = 1000
 MAX_BYTES = 4 * 2**30
@@ -38,22 +38,25 @@ def shaped(name: str, value: Any, shape: tuple[int | None, ...], meaning: str) -
     return array
 
 
-def signal(name: str, value: Any, *, missing: bool = False) -> Array:
-    """One series, which may come as a column."""
-    array = numbers(name, value, missing=missing)
-    if array.ndim == 0 or array.shape[1:] not in ((), (1,)):
-        raise UsageError(f"`{name}` has shape {array.shape}, and must be one series of shape (T,). Pass one channel.")
-    return array.reshape(-1)
-
-
-def regressor_matrix(value: Any, steps: int | None = None) -> Array:
+def regressor_matrix(value: Any, name: str = "regressors", columns: int | None = None) -> Array:
     meaning = "a row for each sample and a column for each lag, as `lagged(stimulus, lags)` gives"
-    regressors = shaped("regressors", value, (steps, None), meaning)
+    regressors = shaped(name, value, (None, columns), meaning)
     if regressors.shape[1] > MAX_COEFFICIENTS:
         raise UsageError(
-            f"`regressors` has {regressors.shape[1]:,} columns, and the limit is {MAX_COEFFICIENTS:,}. Use fewer lags."
+            f"`{name}` has {regressors.shape[1]:,} columns, and the limit is {MAX_COEFFICIENTS:,}. "
+            "Use fewer lags, and a row for each sample."
         )
     return regressors
+
+
+def lag_range(lags: Any) -> range:
+    if not isinstance(lags, range):
+        if isinstance(lags, tuple | list | np.ndarray) and np.size(lags) > 1:
+            raise UsageError("`lags` must be a number of lags or a range, such as range(-6, 30).")
+        return range(whole_number("lags", lags, most=MAX_COEFFICIENTS))
+    if lags.step != 1 or not 0 < lags.stop - lags.start <= MAX_COEFFICIENTS:
+        raise UsageError(f"`lags` is {lags}. It must rise in steps of 1, through 1 to {MAX_COEFFICIENTS:,} lags.")
+    return lags
 
 
 def dictionary_matrix(value: Any, coefficients: int) -> Array:

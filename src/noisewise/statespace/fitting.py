@@ -1,200 +1,178 @@
-"""`fit`: checks the input, puts it in standard units, runs a method, and puts the answer back in the user's units."""
+"""`fit`: checks the input, asks whether the response moves, and picks the model that suits the noise."""
 
 from __future__ import annotations
 
-import math
 import secrets
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noisewise.arrays import Array
+from noisewise import meters
 from noisewise.errors import UsageError, number_between, whole_number
-from noisewise.statespace import checks, em, ml, mras
-from noisewise.statespace.autoregression import frequencies
-from noisewise.statespace.band import smoothed_response, standard_errors
-from noisewise.statespace.coordinates import LEAST_NOISE
-from noisewise.statespace.forms import FullForm, Parameters, ReducedForm
-from noisewise.statespace.likelihood import Likelihood
+from noisewise.statespace import checks, white
+from noisewise.statespace.recording.estimate import Estimate
+from noisewise.statespace.recording.movement import lasts
+from noisewise.statespace.recording.noise import MOST_ORDER
 from noisewise.statespace.result import Fit
-from noisewise.statespace.starts import Climber, grow
-from noisewise.statespace.static import StaticPart
+from noisewise.statespace.settings import Settings
+from noisewise.statespace.trials import Trials, gather
 
-METHODS: dict[str, Climber] = {"ml": ml.climb, "em": em.climb, "mras": mras.climb}
 MAX_PROCESSES = 10
 MAX_ORDER = 20
 MAX_STARTS = 1000
-_SETTLED = 0.1  # in log-likelihood
-_CHECKING_STEPS = 25
 
 
 def fit(
-    y: ArrayLike,
-    regressors: ArrayLike,
+    y: ArrayLike | Sequence[ArrayLike],
+    regressors: ArrayLike | Sequence[ArrayLike],
     *,
+    lags: int | range | None = None,
     dictionary: ArrayLike | None = None,
     processes: int = 2,
     order: int = 2,
     decay: ArrayLike | None = None,
     noise: float | None = None,
+    noise_order: int | None = None,
     mean: bool = False,
     method: str = "ml",
     starts: int = 4,
     seed: int | None = None,
+    progress: bool | None = None,
 ) -> Fit:
-    """Estimate regression coefficients that drift and oscillate.
+    """Estimate a response to a stimulus, find out whether it changes over time, and follow it if it does.
 
-        y[t] = regressors[t]·x[t] + noise,    x[t] = decay·x[t−1] + dictionary·weights·z[t]
+        y[t] = regressors[t]·(mean + x[t]) + noise,    x[t] = decay·x[t−1] + dictionary·weights·z[t]
 
-    where z holds independent autoregressive processes, and x and z are zero before the first sample.
+    where z holds independent autoregressive processes, which all channels share.
 
     Args:
-        y: The signal, (T,), with NaN where it is missing or held out.
-        regressors: (T, m), such as `lagged(stimulus, m)`.
+        y: The signal, (T,) or (T, channels), with NaN where it is missing or held out. A list of them is trials.
+        regressors: (T, m), such as `lagged(stimulus, lags)`. For trials, a list of them.
+        lags: What `lagged` was given, so that `peak` and the plots know each column's lag and feature.
         dictionary: The shapes that the response may move in, (m, k), such as `gaussian_dictionary(m)`. By default any.
-        processes: How many processes drive the response. 0, with `mean`, is static ridge regression.
+        processes: The most processes that may drive the response. 0, with `mean`, gives a static response.
         order: The order of each. 2 is the least that can oscillate.
-        decay: A number from 0 to 1, or an (m, m) transition matrix, which is slower. By default a number is estimated.
-        noise: The variance of the noise in `y`. By default it is estimated.
-        mean: Put a constant response under the moving one, and an intercept under `y`. Real recordings need this.
-        method: "ml" (L-BFGS on the likelihood), "em" or "mras".
-        starts: The random starts for each process.
+        decay: A number from 0 to 1, or an (m, m) transition matrix. By default it is estimated in white noise, else 0.
+        noise: The variance of the noise in one series, if it is white and known.
+        noise_order: The order of the autoregression that colours the noise. 0 is white. By default the data choose.
+        mean: Put a constant response under the moving one, and an intercept under `y`. Real recordings need this, and
+            channels and trials always have it.
+        method: For one series in white noise: "ml" (L-BFGS on the likelihood), "em" or "mras".
+        starts: The random starts for each process, in white noise.
         seed: The same seed gives the same fit.
+        progress: Whether to show a progress bar. By default, a long fit shows one on a terminal.
     """
-    y = checks.signal("y", y, missing=True)
-    regressors = checks.regressor_matrix(regressors, len(y))
-    m = regressors.shape[1]
-    dictionary = checks.dictionary_matrix(dictionary, m)
-    processes = whole_number("processes", processes, least=0, most=MAX_PROCESSES)
-    order = whole_number("order", order, most=MAX_ORDER)
-    starts = whole_number("starts", starts, most=MAX_STARTS)
-    seed = secrets.randbits(31) if seed is None else whole_number("seed", seed, least=0)
-    transition = None if decay is None else checks.decay_or_matrix(decay, m)
-    noise = None if noise is None else _variance(noise)
-    if not isinstance(method, str) or method not in METHODS:
-        raise UsageError(f"There is no method {method!r}. Use one of {', '.join(METHODS)}.")
+    trials = gather(y, regressors)
+    m = trials.regressors.shape[1]
+    if not isinstance(method, str) or method not in white.METHODS:
+        raise UsageError(f"There is no method {method!r}. Use one of {', '.join(white.METHODS)}.")
     if not isinstance(mean, bool | np.bool_):
         raise UsageError(f"`mean` must be True or False, not {type(mean).__name__}. The fit estimates it.")
-    if not processes and not mean:
-        raise UsageError("With no processes and no mean there is nothing to fit. Pass mean=True for a static response.")
-    matrix = transition if isinstance(transition, np.ndarray) and processes else None
-    states = processes * (order + 1) if matrix is None else m + processes * order
-    checks.require_memory(len(y) * (2 * states**2 + 8 * m), "Use fewer samples, lags or processes.")
-    _require_evidence(y, regressors, processes * (order + dictionary.shape[1]) + mean * (m + 1) + 2)
-
-    offset = float(np.nanmean(y)) if mean else 0.0
-    scale = _root_mean_square(y[~np.isnan(y)] - offset)
-    standard = (y - offset) / scale
-    mixing = _whitening(regressors[~np.isnan(y)] @ dictionary)
-    basis = dictionary @ mixing
-    likelihood = Likelihood(
-        y=standard,
-        form=ReducedForm(regressors, basis) if matrix is None else FullForm(regressors, basis, matrix),
-        static=StaticPart(standard, regressors) if mean else None,
-        free_decay=transition is None and processes > 0,
-        free_noise=noise is None,
-    )
-    empty = Parameters(
-        ar=np.empty((0, order)),
-        weights=np.empty((basis.shape[1], 0)),
-        decay=0.0 if transition is None else min(checks.spectral_radius(transition), 1.0),
-        noise=1.0 if noise is None else _standard_noise(noise, scale),
-    )
-
-    climb = grow(likelihood, empty, processes, starts, METHODS[method], np.random.default_rng(seed))
-
-    best = _in_fixed_order(climb.parameters, mixing)
-    evaluation, static = likelihood.evaluate(best, keep_states=False), likelihood.static
-    shortfall = ml.ascend(likelihood, best, _CHECKING_STEPS).gain
-    response = smoothed_response(likelihood, best)
-    dof: float = best.ar.size + best.weights.size + likelihood.free_decay + likelihood.free_noise
-    level, intercept = np.zeros(m), 0.0
-    if static is not None:
-        level = scale * static.response(evaluation.coefficients)
-        intercept = offset + scale * static.intercept(evaluation.coefficients)
-        dof += float((1 - static.prior * np.diag(np.linalg.inv(evaluation.precision))).sum())
-    change_of_units = likelihood.count * math.log(scale)
-    return Fit(
-        ar=best.ar,
-        weights=scale * mixing @ best.weights,
-        decay=best.decay if transition is None else transition,
-        noise=scale**2 * best.noise if noise is None else noise,
-        mean=level,
-        intercept=intercept,
-        sd=scale * standard_errors(likelihood, best, response),
-        states=scale * response,
-        fitted=intercept + scale * np.einsum("tm,tm->t", regressors, response),
-        loglik=evaluation.sweep.loglik - change_of_units,
-        nobs=likelihood.count,
-        dof=dof,
-        converged=shortfall < _SETTLED,
-        message=_message(shortfall, method),
-        history=np.array(climb.history) - change_of_units,
+    settings = Settings(
+        dictionary=checks.dictionary_matrix(dictionary, m),
+        processes=whole_number("processes", processes, least=0, most=MAX_PROCESSES),
+        order=whole_number("order", order, most=MAX_ORDER),
+        decay=None if decay is None else checks.decay_or_matrix(decay, m),
+        noise=None if noise is None else _variance(noise),
+        noise_order=None if noise_order is None else whole_number("noise_order", noise_order, least=0, most=MOST_ORDER),
+        mean=bool(mean or not trials.single or noise_order),
         method=method,
-        seed=seed,
+        starts=whole_number("starts", starts, most=MAX_STARTS),
+        seed=secrets.randbits(31) if seed is None else whole_number("seed", seed, least=0),
     )
+    span = None if lags is None else checks.lag_range(lags)
+    if span and m % len(span):
+        raise UsageError(f"`lags` has {len(span)} lags, and `regressors` {m} columns. Pass what `lagged` was given.")
+    _require_feasible(trials, settings)
+    _require_evidence(trials, settings)
+    with meters.meter(progress) as meter:
+        estimate = Estimate(trials, settings, meter)
+        found = _for_one_series(estimate, trials, settings, meter) if trials.single else estimate.finish()
+    return replace(found, lags=span, message=found.message + _verdict(found))
+
+
+def _for_one_series(estimate: Estimate, trials: Trials, settings: Settings, meter: meters.Meter) -> Fit:
+    """One series in white noise gets the thesis's model, whose likelihood is maximized exactly."""
+    if settings.noise_order:
+        return estimate.finish()
+    cause, moves = _needs_white_noise(settings), estimate.moves
+    if not moves and settings.processes and estimate.hinted:  # its joint climb can find what one process cannot
+        found, coloured = white.fit(trials, settings, meter)
+        if not coloured and lasts(found.ar, checks.spectral_radius(found.decay)) and found.bic < estimate.finish().bic:
+            return replace(found, moves=True)
+    if settings.mean and not moves:
+        settings = replace(settings, processes=0)
+    if cause:
+        found, coloured = white.fit(trials, settings, meter)
+        remark = f" The noise is not white, as {cause} takes it to be, so the bands and processes may mislead."
+        return replace(found, moves=moves, message=found.message + remark * coloured)
+    general = estimate.finish()
+    if estimate.model.may_be_white():
+        found, coloured = white.fit(trials, settings, meter)
+        if not coloured and (found.aic < general.aic or not estimate.model.coloured):
+            return replace(found, moves=moves)
+    return general
+
+
+def _needs_white_noise(settings: Settings) -> str | None:
+    """The argument that only the model for white noise can honour."""
+    causes = {
+        "`noise`": settings.noise is not None,
+        "a matrix for `decay`": isinstance(settings.decay, np.ndarray),
+        f"method {settings.method!r}": settings.method != "ml",
+        "`mean=False`": not settings.mean,
+        "`noise_order=0`": settings.noise_order == 0,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
+
+
+def _verdict(found: Fit) -> str:
+    if found.moves:
+        return "" if len(found.ar) else " The response changes over time, which a static fit cannot follow."
+    advice = ": pass mean=True for a static fit." if len(found.ar) else ", so the fit is the static one."
+    return " The data do not show that the response changes" + advice
 
 
 def _variance(noise: Any) -> float:
-    value = np.asarray(noise).item() if np.size(noise) == 1 else noise
-    number_between("noise", value, 0)
-    return float(value)
+    return number_between("noise", np.asarray(noise).item() if np.size(noise) == 1 else noise, 0)
 
 
-def _standard_noise(noise: float, scale: float) -> float:
-    standard = noise / scale / scale
-    if not LEAST_NOISE <= standard <= 1 / LEAST_NOISE:
-        raise UsageError(
-            f"`noise` is {noise:.3g}, out of all proportion to the mean square of `y`, {scale**2:.3g}. "
-            "Give a variance in the units of `y` squared, or leave it out to have it estimated."
+def _require_feasible(trials: Trials, settings: Settings) -> None:
+    if not settings.processes and not settings.mean:
+        raise UsageError("With no processes and no mean there is nothing to fit. Pass mean=True for a static response.")
+    cause = _needs_white_noise(replace(settings, noise_order=None))
+    if cause and (settings.noise_order or not trials.single):
+        raise UsageError(f"Only one series in white noise can be fitted with {cause}. Leave that out.")
+    (steps, m), channels = trials.regressors.shape, trials.y.shape[1]
+    coefficients = m + settings.processes * min(settings.dictionary.shape)
+    per_step = 3 * (m + coefficients) + channels * (MOST_ORDER + 10 + 2 * m * bool(settings.processes))
+    fix = "Use fewer samples, channels or lags, or processes=0."
+    checks.require_memory(steps * per_step + 6 * channels * coefficients**2, fix)
+
+
+def _require_evidence(trials: Trials, settings: Settings) -> None:
+    seen, m = ~np.isnan(trials.y), trials.regressors.shape[1]
+    unknowns = settings.processes * (settings.order + settings.dictionary.shape[1]) + settings.mean * (m + 1) + 2
+    counts = seen.sum(axis=0)
+    if counts.min() < 2 * unknowns:
+        where = f" in channel {counts.argmin()}" * (len(counts) > 1)
+        fix = (
+            "Leave that channel out."
+            if counts.max() >= 2 * unknowns
+            else "Use a longer recording, or fewer lags, atoms or processes."
         )
-    return standard
-
-
-def _root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
-
-
-def _require_evidence(y: Array, regressors: Array, unknowns: int) -> None:
-    seen = ~np.isnan(y)
-    if seen.sum() < 2 * unknowns:
         raise UsageError(
-            f"{seen.sum():,} observed samples are too few for {unknowns:,} parameters: it takes at least "
-            f"{2 * unknowns:,}. Use a longer recording, or fewer lags, atoms or processes."
+            f"{counts.min():,} observed samples{where} are too few for {unknowns:,} parameters: it takes at least "
+            f"{2 * unknowns:,}. {fix}"
         )
-    if np.ptp(y[seen]) == 0:
+    if (np.nanmax(trials.y, axis=0) == np.nanmin(trials.y, axis=0)).all():
         raise UsageError("The signal `y` is constant, so there is no response to estimate. Check the column.")
-    rows = regressors[seen]
+    rows = trials.regressors[seen.any(axis=1)]
     # Lags of a constant still vary in their first rows, where they are padded.
-    if not np.ptp(rows[min(rows.shape[1], len(rows) // 2) :], axis=0).any():
+    if not np.ptp(rows[min(m, len(rows) // 2) :], axis=0).any():
         raise UsageError("The regressors are constant, so they can show no response. Use a stimulus that varies.")
-
-
-def _whitening(probes: Array) -> Array:
-    """Mixtures of the atoms, (k, rank), whose effects on y are uncorrelated and of size 1. It drops what has none."""
-    sizes = np.sqrt(np.mean(probes**2, axis=0))
-    if not sizes.any():
+    if not (rows @ settings.dictionary).any():
         raise UsageError("`regressors @ dictionary` is zero, so no atom can affect `y`. Check the dictionary.")
-    sizes[sizes == 0] = 1
-    _, spectrum, axes = np.linalg.svd(probes / sizes / math.sqrt(len(probes)), full_matrices=False)
-    kept = spectrum > 1e-6 * spectrum[0]
-    return np.asarray(axes[kept].T / spectrum[kept] / sizes[:, None])
-
-
-def _in_fixed_order(parameters: Parameters, mixing: Array) -> Parameters:
-    weights = mixing @ parameters.weights
-    largest = np.abs(weights).max(axis=0)
-    # Not the sign of the largest: a response often has two lobes of nearly one size, and noise would pick between them.
-    first_large = (np.abs(weights) >= 0.7 * largest).argmax(axis=0)
-    signs = np.copysign(1, weights[first_large, np.arange(weights.shape[1])])
-    order = np.lexsort((-largest, frequencies(parameters.ar)))
-    return replace(parameters, ar=parameters.ar[order], weights=(parameters.weights * signs)[:, order])
-
-
-def _message(shortfall: float, method: str) -> str:
-    if shortfall < _SETTLED:
-        return "Converged."
-    advice = "Try fewer processes, or more starts." if method == "ml" else 'Method "ml" climbs further.'
-    return f"Not converged: the log-likelihood can rise by at least {shortfall:.2g}. {advice}"

@@ -19,12 +19,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOG_2PI = math.log(2 * math.pi)
 
 
-def _compiled(function: _Function) -> _Function:
+def compiled(function: _Function) -> _Function:
     compiler: Any = numba.njit
     return cast(_Function, compiler(cache=True, error_model="numpy")(function))
 
 
-@_compiled
+@compiled
 def _propagate(rows: Array, columns: Array, values: Array, vector: Array, matrix: Array, half: Array) -> None:
     """vector ← A·vector and matrix ← A·matrix·Aᵀ. `half`, (n, n + 1), is left holding A·[matrix, vector]."""
     n = len(vector)
@@ -50,7 +50,7 @@ def _propagate(rows: Array, columns: Array, values: Array, vector: Array, matrix
             matrix[j, i] = matrix[i, j]
 
 
-@_compiled
+@compiled
 def forward(
     y: Array,  # (T, q)
     loadings: Array,  # (T, q, n)
@@ -109,7 +109,7 @@ def forward(
     return -0.5 * total
 
 
-@_compiled
+@compiled
 def backward(
     loadings: Array,
     rows: Array,
@@ -188,7 +188,7 @@ def backward(
     return d_variance
 
 
-@_compiled
+@compiled
 def _smooth_covariances(
     rows: Array, columns: Array, values: Array, shocks: Array, half: Array, own: Array, scratch: Array, lag_one: Array
 ) -> None:
@@ -216,7 +216,7 @@ def _smooth_covariances(
             lag_one[rows[entry], k] += values[entry] * own[columns[entry], k]
 
 
-@_compiled
+@compiled
 def whiten(
     series: Array,  # (T, c), overwritten
     loadings: Array,
