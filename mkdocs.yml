@@ -37,6 +37,7 @@ nav:
       - integrations.md
   - Understanding:
       - intervals.md
+      - failures.md
       - auto.md
       - methods.md
       - benchmarks.md

@@ -13,6 +13,7 @@ import numpy as np
 
 from noisewise import plots
 from noisewise.arrays import Array
+from noisewise.stats.failures import Tally
 from noisewise.stats.intervals import Estimate
 from noisewise.task.space import Space
 from noisewise.task.wording import format_setting as format_setting
@@ -111,6 +112,12 @@ class Result:
         """The average value of all trials: what a process that ran while it learned has paid."""
         return float(np.mean([trial.value for trial in self.trials if trial.value is not None]))
 
+    @property
+    def failure_rate(self) -> float | None:
+        """The share of the runs at `x` that failed. None if some run failed, and `x` itself was never run."""
+        tally = tally_at(self.x, self.trials) if self.nfail else Tally(0, 1)
+        return tally.rate if tally.runs else None
+
     def plot(self) -> Figure:
         """The progress, each input's effect and the noise, as one Matplotlib figure."""
         figure: Figure = plots.draw(self)
@@ -121,7 +128,7 @@ class Result:
         keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "warnings", "confirmed", "maximize", "seed")
         gain = self.improvement
         improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
-        extra: dict[str, Any] = {"improvement": improvement}
+        extra: dict[str, Any] = {"improvement": improvement, "failure_rate": self.failure_rate}
         if self.feasible is not None:
             extra |= {"feasible": self.feasible, "metrics": {name: e._asdict() for name, e in self.metrics.items()}}
         return {key: to_plain(value) for key, value in ({key: getattr(self, key) for key in keys} | extra).items()}
@@ -134,6 +141,8 @@ class Result:
         rows += [(name, format_estimate(*estimate)) for name, estimate in self.metrics.items()]
         if self.improvement is not None:
             rows.append(("against x0", str(self.improvement)))
+        if self.nfail:
+            rows.append(("failure rate", format_failures(tally_at(self.x, self.trials))))
         rows += [("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]
         return rows + [("warning", warning) for warning in self.warnings]
 
@@ -142,6 +151,25 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html_rows(self._rows())
+
+
+def tally_at(x: Any, trials: Sequence[Trial]) -> Tally:
+    """The failures among the trials of one setting."""
+    runs = [trial for trial in trials if not trial.pending and _same_setting(trial.x, x)]
+    return Tally(sum(trial.error is not None for trial in runs), len(runs))
+
+
+def _same_setting(first: Any, second: Any) -> bool:
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(_same_setting(first[name], second[name]) for name in first)
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return first.shape == second.shape and all(map(_same_setting, first.ravel().tolist(), second.ravel().tolist()))
+    idle = isinstance(first, float) and isinstance(second, float) and math.isnan(first) and math.isnan(second)
+    return first is second or idle or (first == second) is True or (first == second) is np.True_
+
+
+def format_failures(tally: Tally) -> str:
+    return f"{tally.rate:.0%} at this setting ({tally})" if tally.runs else "unknown: this setting has not been run"
 
 
 def text_rows(rows: Sequence[tuple[str, str]]) -> str:

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from noisewise.result import Status, Trial, format_estimate, format_setting, html_rows, text_rows, to_plain
+from noisewise.result import (
+    Status,
+    Trial,
+    format_estimate,
+    format_failures,
+    format_setting,
+    html_rows,
+    text_rows,
+    to_plain,
+)
+from noisewise.stats.failures import Tally
 
 SHOWN_ROWS = 20
 
@@ -27,8 +37,17 @@ class Row:
     ruled_out: bool
     nfail: int
 
+    @property
+    def failure_rate(self) -> float:
+        """The share of its evaluations that failed."""
+        return self._tally.rate
+
+    @property
+    def _tally(self) -> Tally:
+        return Tally(self.nfail, self.count + self.nfail)
+
     def to_dict(self) -> dict[str, Any]:
-        return {field.name: to_plain(getattr(self, field.name)) for field in fields(self)}
+        return {key: to_plain(getattr(self, key)) for key in (*(item.name for item in fields(self)), "failure_rate")}
 
     def __str__(self) -> str:
         parts = [format_estimate(self.mean, self.ci) if self.count else "no value", f"n = {self.count:,}"]
@@ -41,7 +60,7 @@ class Selection:
 
     `decided` says that the requested confidence was reached. `tied` then holds the other options that the data do not
     tell apart from the pick. `table` has a row for each option, in the order given, and `index` is the pick's place in
-    it. `status` says what ended the run.
+    it. `status` says what ended the run, and `warnings` has a sentence for each reason to doubt the result.
     """
 
     best: Any
@@ -55,9 +74,15 @@ class Selection:
     table: Sequence[Row]
     status: Status
     message: str
+    warnings: list[str] = field(default_factory=list)
     maximize: bool
     seed: int
     trials: Sequence[Trial]
+
+    @property
+    def failure_rate(self) -> float:
+        """The share of the pick's evaluations that failed."""
+        return self.table[self.index].failure_rate
 
     @property
     def average(self) -> float:
@@ -67,8 +92,8 @@ class Selection:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
-        keys = [field.name for field in fields(self) if field.name not in ("table", "trials")]
-        plain = {key: to_plain(getattr(self, key)) for key in (*keys, "average")}
+        keys = [item.name for item in fields(self) if item.name not in ("table", "trials")]
+        plain = {key: to_plain(getattr(self, key)) for key in (*keys, "average", "failure_rate")}
         return plain | {"table": [row.to_dict() for row in self.table]}
 
     def ranking(self) -> list[int]:
@@ -85,8 +110,10 @@ class Selection:
         return [
             ("best", format_setting(self.best)),
             ("mean", format_estimate(self.fun, self.ci)),
+            *[("failure rate", format_failures(self.table[self.index]._tally))] * bool(self.nfail),
             ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed), averaging {self.average:.6g}"),
             ("note", self.message),
+            *(("warning", warning) for warning in self.warnings),
         ]
 
     def _options(self) -> list[tuple[str, str]]:
