@@ -8,6 +8,8 @@ import argparse
 import numpy as np
 from scipy import stats
 
+from noisewise.lab.flags import Flags
+from noisewise.lab.measurements import measurements_of
 from noisewise.lab.ranking import rank
 from noisewise.tables import Table
 
@@ -27,7 +29,8 @@ CASES = {  # the settings, their true means, and the runs of each; the noise has
 def once(settings, truth, runs, rng):
     values = truth[:, None] + rng.normal(size=(len(truth), runs))
     rows = [[*setting, float(value)] for setting, own in zip(settings, values, strict=True) for value in own]
-    ranking = rank(Table("table", ["a", "b", "y"], rows, range(len(rows))), target="y", inputs=(), maximize=False)
+    table = Table("table", ["a", "b", "y"], rows, range(len(rows)))
+    ranking = rank(measurements_of(table, ["y"], Flags()), maximize=False)
     keys = [setting[: len(ranking.best.x)] for setting in settings]
     pick, *tied = (keys.index(tuple(measured.x.values())) for measured in (ranking.best, *ranking.tied))
     plain = values.mean(axis=1).argmin()

@@ -9,15 +9,11 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
-from noisewise.errors import UsageError
-from noisewise.lab.columns import guess_inputs, guess_target, input_values
-from noisewise.lab.sheet import FAILED
+from noisewise.lab.measurements import Measurements
 from noisewise.lab.shrinkage import MIN_MODELLED, posterior
 from noisewise.result import format_estimate, format_setting, text_rows, to_plain
-from noisewise.tables import Table
 from noisewise.task.space import Choice, Real, Space
 
-MAX_INPUTS = 50
 SHOWN_TIES = 10
 _MAX_RIVALS = MIN_MODELLED - 1  # all of a table that is too small to shrink; see benchmarks/lab/best_of_table.py
 
@@ -64,18 +60,11 @@ class Ranking:
         )
 
 
-def rank(table: Table, *, target: str | None, inputs: Sequence[str], maximize: bool) -> Ranking:
-    target = guess_target(table) if target is None else table.name(target)
-    values = table.numbers(target, words=FAILED)
+def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
+    ((target, results),) = measurements.outcomes.items()
+    names, values = list(measurements.inputs), results.values
     rows = np.flatnonzero(~np.isnan(values)).tolist()
-    if not rows:
-        raise UsageError(f"{table.source} has no number in the column `{target}`.")
-    names = list(dict.fromkeys(map(table.name, inputs))) or guess_inputs(table, target, rows)
-    if target in names:
-        raise UsageError(f"`{target}` is the result, and cannot be an input too.")
-    if len(names) > MAX_INPUTS:
-        raise UsageError(f"{table.source} has {len(names):,} inputs, and the limit is {MAX_INPUTS}. Use --input.")
-    runs = list(zip(*(input_values(table, name, rows) for name in names), strict=True))
+    runs = list(zip(*([column[row] for row in rows] for column in measurements.inputs.values()), strict=True))
     # Sorted, so that the order of the rows does not matter.
     places = {setting: place for place, setting in enumerate(sorted(set(runs)))}
     settings, site = list(places), np.array([places[run] for run in runs])
@@ -99,7 +88,7 @@ def rank(table: Table, *, target: str | None, inputs: Sequence[str], maximize: b
         x = dict(zip(names, settings[place], strict=True))
         return Standing(x, fun, (fun - margin, fun + margin), int(counts[place]), float(sign * means[place]) + 0.0)
 
-    skipped = len(table) - len(rows)
+    skipped = measurements.skipped + len(values) - len(rows)
     return Ranking(standing(pick), list(map(standing, tied)), target, maximize, len(rows), len(settings), skipped)
 
 
