@@ -49,7 +49,7 @@ def test_sampler_survives_failures_foreign_trials_threads_and_pickling():
     study = pickle.loads(pickle.dumps(study))
     study.optimize(objective, n_trials=10, n_jobs=2)
     result = nw.integrations.optuna_result(study)
-    assert (result.nfev, result.nfail) == (18, 2) and abs(result.x["x"] - 0.5) <= 0.3
+    assert (result.nfev, result.nfail) == (18, 1) and abs(result.x["x"] - 0.5) <= 0.3
 
 
 def test_result_is_the_mean_and_not_the_luckiest_value():
@@ -71,6 +71,85 @@ def test_result_leaves_out_trials_that_broke_a_constraint():
         known = {"params": {"x": x}, "distributions": distributions, "system_attrs": {"constraints": [4 - x]}}
         study.add_trial(optuna.trial.create_trial(value=x, **known))
     assert nw.integrations.optuna_result(study).x == {"x": 4}
+
+
+def test_the_samplers_own_recommendation_is_confirmed_under_fresh_numbers():
+    numbers = []
+
+    def objective(trial):
+        numbers.append(trial.number)
+        bowl = (trial.suggest_float("a", 0, 1) - 0.3) ** 2 + (trial.suggest_float("b", 0, 1) - 0.6) ** 2
+        return bowl + np.random.default_rng(trial.number).normal(scale=0.01)
+
+    study = study_of(objective, 25)
+    result = nw.integrations.optuna_result(study, objective, budget=10)
+    assert result.x == study.sampler._recommendation(study)
+    assert (result.x["a"] - 0.3) ** 2 + (result.x["b"] - 0.6) ** 2 < 0.01
+    assert numbers == list(range(35))
+    assert result.ci[1] - result.ci[0] > 0.004  # Student's is 0.014 on average
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::optuna.exceptions.ExperimentalWarning")
+def test_fresh_runs_show_that_a_lucky_trial_is_not_feasible():
+    def objective(trial):
+        trial.set_user_attr("excess", -1 if trial.number == 2 else 1 + trial.number / 100)
+        return trial.suggest_float("x", 0, 1)
+
+    sampler = optuna.samplers.TPESampler(seed=0, constraints_func=lambda trial: [trial.user_attrs["excess"]])
+    assert nw.integrations.optuna_result(study_of(objective, 5, sampler), objective, budget=5).feasible is False
+
+
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="from Optuna 5 on")
+def test_the_sampler_searches_within_constraints():
+    def objective(trial):
+        trial.set_constraint("least", 0.6 - (x := trial.suggest_float("x", 0, 1)))
+        return x
+
+    result = nw.integrations.optuna_result(study_of(objective, 20), objective, budget=3)
+    assert result.feasible and 0.6 <= result.x["x"] < 0.65
+
+
+def test_pruned_trials_are_shunned_and_are_no_failures():
+    def objective(trial):
+        if (x := trial.suggest_float("x", 0, 1)) > 0.5:
+            raise optuna.TrialPruned
+        return (x - 0.2) ** 2
+
+    result = nw.integrations.optuna_result(study_of(objective, 20))
+    assert (result.nfev, result.nfail, "pruned" in result.message) == (20, 0, True)
+    assert result.x["x"] == pytest.approx(0.2, abs=0.05)
+
+
+@pytest.mark.parametrize(("low", "high", "best"), [(0, 100, 70), (0.5, 0.6, 0.53)])
+def test_a_range_that_is_changed_later_is_searched(low, high, best):
+    study = study_of(lambda trial: (trial.suggest_float("x", 0, 1) - best) ** 2, 8)
+    study.optimize(lambda trial: (trial.suggest_float("x", low, high) - best) ** 2, n_trials=16)
+    assert nw.integrations.optuna_result(study).x["x"] == pytest.approx(best, abs=(high - low) / 200)
+
+
+def test_a_range_that_depends_on_another_parameter_is_kept():
+    def objective(trial):
+        return trial.suggest_float("b", trial.suggest_float("a", 0, 1), 1) - trial.params["a"] / 2
+
+    x = nw.integrations.optuna_result(study_of(objective, 15)).x
+    assert x["a"] <= x["b"] < 0.3
+
+
+def test_parameters_of_one_branch_are_searched_too():
+    def objective(trial):
+        if trial.suggest_categorical("family", ["flat", "steep"]) == "flat":
+            return 1 + trial.suggest_float("a", 0, 1) / 10
+        return 2 * abs(trial.suggest_float("b", 0, 1) - 0.7) ** 2
+
+    result = nw.integrations.optuna_result(study_of(objective, 25))
+    assert result.x == {"family": "steep", "b": pytest.approx(0.7, abs=0.03)}
+
+
+def test_one_sampler_keeps_two_studies_of_one_name_apart():
+    sampler = nw.integrations.OptunaSampler(budget=15, seed=0)
+    for best in (0.1, 0.9):
+        study = study_of(lambda t, best=best: (t.suggest_float("x", 0, 1) - best) ** 2, 15, sampler, study_name="same")
+        assert nw.integrations.optuna_result(study).x["x"] == pytest.approx(best, abs=0.03)
 
 
 @pytest.mark.parametrize(("count", "message"), [(1, "no complete"), (2, "2 objectives")])

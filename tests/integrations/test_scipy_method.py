@@ -98,7 +98,7 @@ def test_no_trial_breaks_a_constraint(constraint):
     ("arguments", "message"),
     [
         ({"constraints": LinearConstraint([1, 1], ub=1)}, "finite bounds"),
-        ({"constraints": {"type": "eq", "fun": sum}, "bounds": [(0, 1)] * 2}, "equality"),
+        ({"constraints": {"type": "le", "fun": sum}, "bounds": [(0, 1)] * 2}, "ineq"),
         ({"bounds": [(0, 1)] * 3}, "each of the 2"),
         ({"bounds": [(0, 1), (1, 0)]}, "Swap"),
     ],
@@ -108,11 +108,38 @@ def test_refuses_what_it_cannot_do(arguments, message):
         solve(Bowl([0, 0]), [0, 0], 30, **arguments)
 
 
+@pytest.mark.parametrize(
+    "constraint", [LinearConstraint([1, 2], 1, 1), {"type": "eq", "fun": lambda x: x @ [1, 2] - 1}]
+)
+def test_an_equality_from_an_infeasible_start_ends_where_slsqp_does(constraint):
+    f, problem = Bowl([1, 1], noise=0.001), {"bounds": [(0, 1)] * 2, "constraints": constraint}
+    result = solve(f, [0, 0], 30, **problem)
+    assert np.array(f.calls) @ [1, 2] == pytest.approx(1, abs=1e-6)
+    assert result.x == pytest.approx(minimize(f.mean, [0, 0], method="SLSQP", **problem).x, abs=0.05)
+
+
+@pytest.mark.parametrize("end", [1e20, 1e308])
+def test_vast_bounds_are_as_good_as_none(end):
+    f = Bowl([30, -20])
+    assert f.mean(solve(f, [0, 0], 200, bounds=[(-end, end)] * 2).x) < 1
+
+
+@pytest.mark.parametrize("maxiter", [1, 7, 45])
+def test_maxiter_bounds_the_iterations_which_a_callback_does_not_change(maxiter):
+    seen, options = [], {"maxiter": maxiter, "seed": 0, "search": "random"}
+    watched, plain = (
+        minimize(Bowl([1]), [0], method=nw.integrations.scipy_method, bounds=[(-3, 3)], callback=call, options=options)
+        for call in (seen.append, None)
+    )
+    assert len(seen) == watched.nit == plain.nit <= maxiter
+    assert plain.nfev == 2 * maxiter
+
+
 def test_a_broken_objective_is_an_error():
     with pytest.raises(nw.EvaluationError, match="ZeroDivisionError"):
         solve(lambda x: 1 / 0, [0], 200)
 
 
 def test_warns_of_unknown_options():
-    with pytest.warns(OptimizeWarning, match="maxiter"):
-        minimize(Bowl([0]), [0], method=nw.integrations.scipy_method, tol=1e-3, options={"maxiter": 9, "maxfev": 2})
+    with pytest.warns(OptimizeWarning, match="xatol"):
+        minimize(Bowl([0]), [0], method=nw.integrations.scipy_method, tol=1e-3, options={"xatol": 9, "maxfev": 2})

@@ -3,7 +3,10 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from importlib import import_module
 from multiprocessing import get_context
+from types import SimpleNamespace
+from uuid import uuid4
 
 import numpy as np
 import pytest
@@ -59,6 +62,78 @@ def test_copies_of_a_captured_generator_do_not_repeat_its_noise():
             nw.minimize(lambda x: 1 / 0, [(0, 1)], 3, executor=pool)
     assert len({trial.value for trial in result.trials}) == 20
     assert "<lambda>" in str(raised.value.__cause__)
+
+
+NOISY_MODULE = """
+import random
+import numpy as np
+
+np.random.seed(1)
+np.random.normal()  # which leaves a second one in hand
+MODERN, LEGACY, PLAIN = np.random.default_rng(0), np.random.RandomState(0), random.Random(0)
+
+def draws(x):
+    return [np.random.normal(), MODERN.normal(), MODERN.spawn(1)[0].normal(), LEGACY.normal(), PLAIN.gauss(0, 1)]
+"""
+
+
+@pytest.mark.parametrize("start", ["fork", "own"])
+def test_generators_that_modules_hold_do_not_repeat_in_other_workers(start, tmp_path, monkeypatch):
+    (tmp_path / f"noisy_{start}.py").write_text(NOISY_MODULE)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = import_module(f"noisy_{start}")
+    before = module.MODERN.bit_generator.state
+    with ProcessPoolExecutor(2, get_context("fork")) as pool:
+        where = {"executor": pool} if start == "fork" else {"workers": 2}
+        nw.minimize(
+            lambda x: time.sleep(0.02) or np.save(tmp_path / uuid4().hex, module.draws(x)) or 1, [(0, 0)], 12, **where
+        )
+    assert len(np.unique([np.load(file) for file in tmp_path.glob("*.npy")])) == 12 * 5
+    assert module.MODERN.bit_generator.state == before
+
+
+def test_a_captured_generator_keeps_its_kind():
+    legacy, philox = np.random.RandomState(0), np.random.Generator(np.random.Philox(0))
+
+    def f(x):
+        legacy.set_state(("MT19937", *legacy.get_state()[1:]))
+        return legacy.rand() + philox.bit_generator.state["state"]["counter"][0]
+
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        result = nw.minimize(f, [(0, 0)], 6, executor=pool)
+    assert len({trial.value for trial in result.trials} - {None}) == 6
+
+
+def test_an_executor_whose_jobs_are_not_futures_works():
+    class Jobs:  # as submitit's are
+        def submit(self, call):
+            return SimpleNamespace(result=call, cancel=lambda: None)
+
+    assert nw.minimize(lambda x: x[0], [nw.Integer(1, 3)], 12, executor=Jobs(), seed=0).x == [1]
+
+
+def test_an_empty_dask_cluster_is_named_and_an_adaptive_one_grows(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("noisewise.running.borrowed_pool._SILENT_SECONDS", -1)
+    monkeypatch.setattr("noisewise.running.borrowed_pool._RECOUNT_SECONDS", 0.05)
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": tmp_path}
+    with distributed.LocalCluster(dashboard_address=None, processes=False, protocol="tcp://", **options) as cluster:
+        with distributed.Client(cluster) as client, pytest.warns(UserWarning, match="no workers"):
+            cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="10ms")
+            result = nw.minimize(
+                lambda x: time.sleep(0.1) or x[0],
+                [(0, 1)],
+                300,
+                executor=client,
+                method="random",
+                callback=lambda trial: len(client.nthreads()) == 3,
+            )
+        assert result.status == "stopped"
+        with pytest.raises(nw.UsageError, match="closed"):
+            nw.minimize(sum, [(0, 1)], 10, executor=client)
+        with distributed.Client(cluster) as client, pytest.raises(nw.EvaluationError) as raised:
+            nw.minimize(sum, [(0, 1)], 300, executor=client, method="random", callback=lambda trial: client.close())
+        assert raised.value.trials[0].value is not None
 
 
 def test_select_takes_an_executor():

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from noisewise.arrays import Array
+from noisewise.compiling import compiled
 
 WARM_UP = 8  # equation-error steps for each parameter, which give an output-error model its first poles
 EARLY_FORGETTING, EARLY_DECAY = 0.05, 0.99  # gradients that were taken at poor early estimates must fade
@@ -29,7 +29,7 @@ class State(NamedTuple):
     counts: Array  # the steps taken, and the samples still to wait until no output is missing
 
 
-@njit(cache=True)
+@compiled()
 def is_stable(theta: Array, poles: int, work: Array) -> bool:
     """The Schur–Cohn test, by Levinson's recursion run backwards."""
     for i in range(poles):
@@ -44,7 +44,7 @@ def is_stable(theta: Array, poles: int, work: Array) -> bool:
     return True
 
 
-@njit(cache=True)
+@compiled()
 def newton_step(root: Array, energy: Array, phi: Array, error: float, forgetting: float, step: Array) -> None:
     """Adds φφᵀ to the information R by Givens rotations, and sets `step` to R⁻¹·φ·error. It overwrites `phi`.
 
@@ -70,7 +70,7 @@ def newton_step(root: Array, energy: Array, phi: Array, error: float, forgetting
         step[i] = step[i] / root[i, i] if known else 0.0
 
 
-@njit(cache=True)
+@compiled()
 def track(
     state: State, u: Array, y: Array, delay: int, simulate: bool, forgetting: float, predictions: Array, path: Array
 ) -> None:

@@ -7,9 +7,10 @@ from numba import njit
 
 from noisewise.approximation.arrays import LARGEST
 from noisewise.arrays import Array
+from noisewise.compiling import compiled
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _step(x: Array, direction: Array, step: float, low: Array, high: Array) -> int:
     """1 if the step was taken, 0 if the direction is missing, and −1 if the step would overflow."""
     outcome = 1
@@ -24,7 +25,7 @@ def _step(x: Array, direction: Array, step: float, low: Array, high: Array) -> i
     return outcome
 
 
-@njit(cache=True)
+@compiled()
 def monte_carlo(x: Array, samples: Array, steps: Array, low: Array, high: Array, path: Array) -> tuple[int, bool]:
     direction = x.copy()
     taken = outcome = 0

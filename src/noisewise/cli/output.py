@@ -1,5 +1,6 @@
 """Results go to stdout and everything else to stderr, always as plain text."""
 
+import io
 import json
 import re
 import sys
@@ -53,6 +54,12 @@ def first_failure_notice() -> Callable[[Any], None]:
             note(f"Run {trial.id + 1} failed; carrying on. {trial.error}\n")
 
     return show
+
+
+def spell_out_unprintable() -> None:
+    """So that a terminal with a legacy code page shows an escape for a letter that it lacks, rather than fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _inert(text: str) -> str:

@@ -1,5 +1,6 @@
 """noisewise as a `method` of `scipy.optimize.minimize`."""
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -12,9 +13,13 @@ from noisewise.errors import UsageError, whole_number
 from noisewise.result import Status
 from noisewise.running.objective import Function, Objective
 from noisewise.search.base import Method
+from noisewise.search.region import Ruled
 from noisewise.search.registry import resolve
+from noisewise.search.roaming import is_open
 from noisewise.signatures import parameters_of
-from noisewise.verbs.minimize.unbounded import Roaming
+from noisewise.task.constraints import Constraints
+from noisewise.task.space import Space
+from noisewise.verbs.minimize.unbounded import Roaming, stride_of
 
 __all__ = ["scipy_method"]
 
@@ -36,29 +41,32 @@ def scipy_method(
     seed: int | None = None,
     search: str | Method = "auto",
     disp: bool = False,
+    maxiter: int | None = None,
     **unused: Any,
 ) -> Any:
-    """Pass this as the `method` of `scipy.optimize.minimize`. The last four arguments go in its `options`.
+    """Pass this as the `method` of `scipy.optimize.minimize`. The last five arguments go in its `options`.
 
     Args:
         fun: Called as `fun(x, *args)`. If it has a further parameter named `rng`, it gets a NumPy generator.
-        x0: Where the search starts.
+        x0: Where the search starts, or else at the nearest point that the bounds and constraints allow.
         args: For `fun` and `jac`.
         jac: The gradient, which may be noisy too.
         bounds: Pairs or a `Bounds`. They may be missing or open at either end.
-        constraints: Inequalities, in any of SciPy's forms. They need finite bounds.
-        callback: Gets the answer so far about 20 times, as `xk` or `intermediate_result`. `StopIteration` ends the run.
+        constraints: Equalities and inequalities, in any of SciPy's forms. They need finite bounds.
+        callback: Gets the answer after each iteration, as `xk` or `intermediate_result`.
+            `StopIteration` ends the run.
         maxfev: The most calls of `fun`, those that confirm the answer included. By default, 200 for each input.
         seed: The same seed gives the same run.
         search: The `method` of `noisewise.minimize`.
         disp: Whether to print the result.
+        maxiter: Allows this many times a call for each input and one more. An iteration has at least so many calls.
 
     Returns:
         An `OptimizeResult`. `fun` estimates the mean at `x`, and `ci` is its 95% interval. `success` says that fresh
         runs confirmed it.
     """
     if unknown := sorted(name for name, value in unused.items() if name not in _IGNORED and value is not None):
-        message = f"Unknown solver options: {', '.join(unknown)}. noisewise takes maxfev, seed, search and disp."
+        message = f"Unknown solver options: {', '.join(unknown)}. noisewise takes maxfev, maxiter, seed, search, disp."
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     start = np.array(x0, float, ndmin=1)
     if not (start.size and np.isfinite(start).all()):
@@ -66,21 +74,19 @@ def scipy_method(
     low, high = _ends(bounds, len(start))
     if np.any((start < low) | (start > high)):
         warnings.warn("`x0` is outside the bounds, and was moved to them.", OptimizeWarning, stacklevel=3)
-    rules = _rules(constraints)
-    if rules and not np.isfinite([low, high]).all():
-        raise UsageError("With constraints, every input needs two finite bounds. Pass `bounds`.")
-    iterations = 0
+    start, rules = np.clip(start, low, high), _rules(constraints)
+    if rules:
+        start = _nearest_allowed(start, low, high, rules)
+    budget, stride = _length(len(start), maxfev, maxiter)
 
     def report(x: Array, value: float, nfev: int) -> bool:
-        nonlocal iterations
-        iterations += 1
-        return callback is not None and _halts(callback, OptimizeResult(x=x, fun=value, nfev=nfev, nit=iterations))
+        so_far = OptimizeResult(x=x, fun=value, nfev=nfev, nit=math.ceil(nfev / stride))
+        return callback is not None and _halts(callback, so_far)
 
-    budget = whole_number("maxfev", EVALUATIONS_PER_INPUT * len(start) if maxfev is None else maxfev)
     result = Roaming(
         objective=_objective(fun, jac, args),
         stated={
-            "x0": np.clip(start, low, high),
+            "x0": start,
             "budget": budget,
             "method": resolve(search),
             "seed": seed,
@@ -90,6 +96,7 @@ def scipy_method(
         high=high,
         whole=np.zeros(len(start), bool),
         report=report if callback else None,
+        stride=stride,
     ).run()
     finished = result.status is Status.BUDGET_SPENT
     if finished:
@@ -106,8 +113,28 @@ def scipy_method(
         message=result.message,
         nfev=result.nfev,
         nfail=result.nfail,
-        nit=iterations,
+        nit=math.ceil(result.nfev / stride),
     )
+
+
+def _length(inputs: int, maxfev: int | None, maxiter: int | None) -> tuple[int, int]:
+    """The evaluations in all, and in one iteration."""
+    limits = [] if maxfev is None else [whole_number("maxfev", maxfev)]
+    if maxiter is None:
+        budget = min(limits, default=EVALUATIONS_PER_INPUT * inputs)
+        return budget, stride_of(budget)
+    budget = min([*limits, whole_number("maxiter", maxiter) * (inputs + 1)])
+    return budget, max(stride_of(budget), inputs + 1)
+
+
+def _nearest_allowed(start: Array, low: Array, high: Array, rules: list[Any]) -> Array:
+    if is_open(low, high, start).any():
+        raise UsageError("With constraints, every input needs two finite bounds. Pass `bounds` that are not vast.")
+    space = Space(zip(low, high, strict=True))
+    constraints = Constraints(rules, space)
+    if constraints.broken_by(start) is None:
+        return start
+    return space.rows(Ruled(constraints, None, np.random.default_rng(0)).pulled_in(space.points(start)[None])[0])
 
 
 def _objective(fun: Callable[..., Any], jac: Callable[..., Any] | None, args: tuple[Any, ...]) -> Objective:
@@ -149,9 +176,7 @@ def _rules(constraints: Any) -> list[Any]:
 
 
 def _from_dict(constraint: dict[str, Any]) -> Any:
-    if str(constraint.get("type")).lower() != "ineq" or "fun" not in constraint:
-        raise UsageError(
-            'A constraint must have the type "ineq" and a "fun". '
-            "For an equality, leave one input out and compute it from the others."
-        )
-    return NonlinearConstraint(lambda x: constraint["fun"](x, *constraint.get("args", ())), 0, np.inf)
+    highs, kind = {"eq": 0, "ineq": np.inf}, str(constraint.get("type")).lower()
+    if kind not in highs or "fun" not in constraint:
+        raise UsageError('A constraint that is a dict must have a "fun", and the "type" "eq" or "ineq".')
+    return NonlinearConstraint(lambda x: constraint["fun"](x, *constraint.get("args", ())), 0, highs[kind])

@@ -136,7 +136,7 @@ def _end_with(parent: int) -> None:
 def _receive(packed: bytes, warm_up: bool) -> int:
     _received.append(packed)
     if warm_up:  # which imports whatever the objective needs
-        unpack(packed, (0,))
+        cloudpickle.loads(packed)
     return os.getpid()
 
 

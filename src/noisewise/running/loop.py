@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from noisewise.errors import UsageError, whole_number
+from noisewise.errors import EvaluationError, UsageError, whole_number
 from noisewise.result import Status, Trial
 from noisewise.running.ledger import Books
 from noisewise.running.objective import Objective, Outcome, own_copy
@@ -62,6 +62,9 @@ def run(ledger: Books, objective: Objective, execution: Execution) -> Status:
         if ledger.nfev == ledger.nfail:  # there is no result to save
             raise
         return Status.INTERRUPTED
+    except EvaluationError as error:  # the workers are gone, but not what they have measured
+        error.trials = error.trials or [trial for trial in getattr(ledger, "trials", ()) if not trial.pending]
+        raise
     return status
 
 

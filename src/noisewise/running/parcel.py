@@ -1,8 +1,10 @@
 """Sending the objective to another process, and its outcome back."""
 
 import io
+import os
 import pickle
-import random
+import secrets
+import threading
 import traceback
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,13 +12,15 @@ from functools import cached_property, partial
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from noisewise.errors import TrialError, UsageError
 from noisewise.result import Trial
 from noisewise.running.objective import Objective, Outcome
+from noisewise.running.streams import GENERATORS, diverge, generators_in_this_process
 
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_INTERPRETER = secrets.randbits(64)  # with the process id, it tells a worker on any machine from the caller
+_settled: set[tuple[int, int]] = set()  # each process that has new streams, with the parcel for which it got them
+_settling = threading.Lock()
 
 
 class Parcel:
@@ -29,7 +33,9 @@ class Parcel:
     def packed(self) -> bytes:
         file = io.BytesIO()
         try:
-            _Packer(file).dump(self.objective)
+            packer = _Packer(file)
+            packer.dump(self.objective)
+            packer.dump(([*packer.generators], _INTERPRETER, os.getpid()))  # the same objects, by the pickler's memo
         except Exception as error:
             raise UsageError(
                 f"The objective cannot be sent to another process: {error}\n"
@@ -53,8 +59,16 @@ class Call:
 
 
 def unpack(packed: bytes, entropy: Sequence[int]) -> Objective:
-    """The objective. Each random generator that it holds starts a new stream, or every copy would draw alike."""
-    objective: Objective = _Unpacker(io.BytesIO(packed), entropy).load()
+    """The objective. Random generators start new streams, or one run would repeat the noise of another."""
+    unpickler = pickle.Unpickler(io.BytesIO(packed))
+    objective: Objective = unpickler.load()
+    generators, *caller = unpickler.load()
+    with _settling:
+        # A forked worker has its parent's generators, and a fresh one those that its modules seed as they are imported.
+        if caller != [_INTERPRETER, os.getpid()] and (key := (os.getpid(), hash(packed))) not in _settled:
+            _settled.add(key)
+            generators = generators_in_this_process()
+    diverge(generators, entropy)
     return objective
 
 
@@ -73,22 +87,8 @@ def _unpack_and_evaluate(packed: bytes, packed_x: bytes, seed: int, number: int)
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
-        self._numbers: dict[int, int] = {}
+        self.generators: list[object] = []
 
-    def persistent_id(self, item: object) -> tuple[int, int] | None:
-        if type(item) not in _GENERATORS:
-            return None
-        return _GENERATORS.index(type(item)), self._numbers.setdefault(id(item), len(self._numbers))
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, entropy: Sequence[int]) -> None:
-        super().__init__(file)
-        self._entropy = entropy
-        self._made: dict[int, object] = {}
-
-    def persistent_load(self, key: tuple[int, int]) -> object:
-        kind, number = key
-        bits = np.random.PCG64(np.random.SeedSequence(self._entropy, spawn_key=(number,)))
-        make: Any = _GENERATORS[kind]
-        return self._made.setdefault(number, make(bits.random_raw() if make is random.Random else bits))
+    def persistent_id(self, item: object) -> None:
+        if issubclass(type(item), GENERATORS):
+            self.generators.append(item)

@@ -8,10 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from noisewise.arrays import Array
+from noisewise.search.scout import scale_of
 from noisewise.task.space import Integer, Real
 
 EDGE = 0.05  # of the box's width: an answer this close to a side presses against it
+VAST = 1e9  # times the size of x0
 PRESSED_GROWTH, OTHER_GROWTH = 4.0, 1.5
+
+
+def is_open(low: Array, high: Array, x0: Array) -> Array:
+    """Which inputs lack a bound. One such as 1e20 stands for none: a search of all that range would find nothing."""
+    return np.asarray(high / VAST - low / VAST > scale_of(x0))
 
 
 def box(low: Array, high: Array, whole: Array) -> list[Real | Integer]:
@@ -28,6 +35,7 @@ class RoamingBox:
     whole: Array  # which inputs are integers
     centre: Array
     radius: Array
+    open: Array  # which inputs lack a bound
     matters: Array  # the open inputs that have an effect
 
     @property
@@ -45,6 +53,5 @@ class RoamingBox:
 
     @cached_property
     def _sides(self) -> tuple[Array, Array]:
-        closed = np.isfinite(self.low) & np.isfinite(self.high)
         low, high = np.maximum(self.centre - self.radius, self.low), np.minimum(self.centre + self.radius, self.high)
-        return np.where(closed, self.low, low), np.where(closed, self.high, high)
+        return np.where(self.open, low, self.low), np.where(self.open, high, self.high)

@@ -8,7 +8,7 @@ import threading
 import time
 import weakref
 from collections.abc import Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from noisewise.errors import NoisewiseError, UsageError
@@ -26,6 +26,7 @@ _SCHEMA = (
 )
 LOCK_PATIENCE_SECONDS = 600.0
 _BURST_COMMITS, _BURST_SECONDS = 16, 4.0
+_FOLD_SECONDS = 0.1
 _NO_ROOM_FOR_INDEX = (sqlite3.SQLITE_IOERR_SHMOPEN, sqlite3.SQLITE_IOERR_SHMSIZE)
 _LOCAL_FILE_SYSTEMS = {"btrfs", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
 
@@ -46,6 +47,12 @@ def is_database(path: Path) -> bool:
         return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
 
 
+def address_of(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, and takes a Windows network path whole after an empty one."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
 class Database:
     """One connection. A commit is on the disk when it returns. Callers hold `lock` while they use it."""
 
@@ -56,6 +63,7 @@ class Database:
         with _registry_lock:
             _databases.add(self)
         self._commits, self._burst_began = 0, time.monotonic()
+        self._fold_at = 0.0
         self._ours = False
         self.format = FORMAT  # of the file, as it was when last looked at
         self._cramped = False  # no room for the index of a write-ahead log, so it is kept in memory, under a lock
@@ -129,6 +137,9 @@ class Database:
             if time.monotonic() - self._burst_began < _BURST_SECONDS and self._on_local_disk():
                 self._try("PRAGMA journal_mode = WAL")
             self._burst_began = time.monotonic()
+        if self._commits % _BURST_COMMITS == 0 or time.monotonic() > self._fold_at:
+            self._try("PRAGMA wal_checkpoint(PASSIVE)")  # for someone who copies the main file alone
+            self._fold_at = time.monotonic() + _FOLD_SECONDS
 
     def close(self) -> None:
         """The last to leave folds the log back in, so that a study at rest is one file. Any later use reconnects."""
@@ -149,7 +160,7 @@ class Database:
         if self._open is None:
             # A short wait for a lock, tried again and again, leaves room for Ctrl-C.
             mode = "rw" if self._ours else "rwc"
-            address = ":memory:" if self.path is None else f"{self.path.as_uri()}?mode={mode}"
+            address = ":memory:" if self.path is None else f"{address_of(self.path)}?mode={mode}"
             connection = sqlite3.connect(address, 0.1, isolation_level=None, check_same_thread=False, uri=True)
             try:
                 connection.execute(f"PRAGMA locking_mode = {'EXCLUSIVE' if self._cramped else 'NORMAL'}")

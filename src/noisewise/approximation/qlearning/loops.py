@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from noisewise.arrays import Array
+from noisewise.compiling import compiled
 
 # The columns of `cells`, which has a row for each pair.
 VALUE, VISITS, AREA, SINCE, BORN, SQUARED_ERROR = range(6)
@@ -43,13 +43,13 @@ class Outcomes(NamedTuple):
     rewards: Array
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _step_size(rule: Rule, visits: float) -> float:
     count = rule.offset + visits
     return float(rule.scale / (count if rule.power == 1 else count**rule.power))
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _best_value(cells: Array, first: int, end: int) -> float:
     """Over the pairs that have been visited; 0 if there is none."""
     best = -math.inf
@@ -59,7 +59,7 @@ def _best_value(cells: Array, first: int, end: int) -> float:
     return best if best > -math.inf else 0.0
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _update(cells: Array, totals: Array, rule: Rule, pair: int, target: float) -> None:
     """Q ← Q + a·(target − Q). AREA is ∫Q d(t³), which makes an average over time that forgets the start."""
     visits, value = cells[pair, VISITS], cells[pair, VALUE]
@@ -76,20 +76,20 @@ def _update(cells: Array, totals: Array, rule: Rule, pair: int, target: float) -
     totals[TIME] += 1
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _reference(totals: Array, rule: Rule) -> float:
     """What relative Q-learning takes off each reward: the mean of Q, which tends to the best average reward."""
     return float(totals[SUM] / totals[VISITED]) if rule.relative and totals[VISITED] else 0.0
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _draw(cumulative: Array, first: int, end: int, uniform: float) -> int:
     while first < end - 1 and cumulative[first] <= uniform:
         first += 1
     return first
 
 
-@njit(cache=True)
+@compiled()
 def choose(cells: Array, rule: Rule, first: int, end: int, uniform: float) -> int:
     """An untried pair, else mostly the one that may be best, given its noise. Close rivals so get the most visits."""
     if uniform < EXPLORATION:
@@ -105,7 +105,7 @@ def choose(cells: Array, rule: Rule, first: int, end: int, uniform: float) -> in
     return chosen
 
 
-@njit(cache=True)
+@compiled()
 def learn(cells: Array, totals: Array, firsts: Array, rule: Rule, pairs: Array, rewards: Array, states: Array) -> None:
     """Takes in transitions, one after another."""
     for row in range(len(pairs)):
@@ -113,7 +113,7 @@ def learn(cells: Array, totals: Array, firsts: Array, rule: Rule, pairs: Array, 
         _update(cells, totals, rule, pairs[row], rewards[row] + rule.discount * future - _reference(totals, rule))
 
 
-@njit(cache=True)
+@compiled()
 def sweep(cells: Array, totals: Array, firsts: Array, rule: Rule, outcomes: Outcomes, count: int, shift: float) -> None:
     """Synchronous steps: every pair draws an outcome, and all are updated from the same values.
 
@@ -130,7 +130,7 @@ def sweep(cells: Array, totals: Array, firsts: Array, rule: Rule, outcomes: Outc
             _update(cells, totals, rule, pair, rewards[drawn] + rule.discount * values[states[drawn]] - reference)
 
 
-@njit(cache=True)
+@compiled()
 def walk(
     cells: Array, totals: Array, firsts: Array, rule: Rule, outcomes: Outcomes, starts: int, state: int, uniforms: Array
 ) -> int:

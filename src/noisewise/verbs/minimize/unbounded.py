@@ -14,13 +14,17 @@ from noisewise.result import Result, Status, Trial
 from noisewise.running.ledger import Ledger
 from noisewise.running.loop import Execution, run
 from noisewise.running.objective import Objective
-from noisewise.search.roaming import RoamingBox
+from noisewise.search.roaming import RoamingBox, is_open
 from noisewise.search.scout import Scout, scale_of
 from noisewise.task.task import Task, root_seed
 from noisewise.verbs.minimize.optimization import Optimization
 
 REPORTS = 20  # in a run; each costs a model's fit
 MIN_STAGE = 12  # evaluations, below which a scout or a new box is not worth starting
+
+
+def stride_of(budget: int) -> int:
+    return max(budget // REPORTS, 1)
 
 
 class _Scouting(Ledger):
@@ -49,6 +53,7 @@ class Roaming:
     high: Array
     whole: Array  # which inputs are integers
     report: Callable[[Array, float, int], bool] | None = None
+    stride: int | None = None  # evaluations between reports
 
     def __post_init__(self) -> None:
         self.budget: int = self.stated["budget"]
@@ -57,18 +62,19 @@ class Roaming:
         self._stopped = False
 
     def run(self) -> Result:
-        x0, is_open = self.stated["x0"], ~(np.isfinite(self.low) & np.isfinite(self.high))
-        box = RoamingBox(self.low, self.high, self.whole, x0, 2 * scale_of(x0), is_open)
+        x0 = self.stated["x0"]
+        roams = is_open(self.low, self.high, x0)
+        box = RoamingBox(self.low, self.high, self.whole, x0, 2 * scale_of(x0), roams, roams)
         task = self._task(box)
         self.objective = self.objective.for_task(task)
         # The scout sees the objective alone, and would walk straight through a constraint.
-        if is_open.any() and not (task.constraints or task.limits) and self.budget >= 2 * MIN_STAGE:
+        if roams.any() and not (task.constraints or task.limits) and self.budget >= 2 * MIN_STAGE:
             scout = Scout(x0, self.low, self.high, self.whole)
             books = _Scouting(scout, self.budget // 2, self._root + 2**31, self._sign)  # a seed that no box gets
             status = self._run(books, lambda _: self._report(books, scout.centre, self._sign * scout.loss))
             if status is not Status.BUDGET_SPENT or books.hopeless:
                 return self._cut_short(books, status)
-            box = replace(box, centre=scout.centre, radius=scout.radius, matters=is_open & ~scout.flat)
+            box = replace(box, centre=scout.centre, radius=scout.radius, matters=roams & ~scout.flat)
             self._earlier += books.trials
         while (result := self._search(box)).status is Status.STOPPED and not self._stopped:
             self._earlier += result.trials
@@ -101,7 +107,7 @@ class Roaming:
 
     def _report_due(self, books: Ledger) -> bool:
         used = len(self._earlier) + books.nfev
-        return self.report is not None and used < self.budget and used % max(self.budget // REPORTS, 1) == 0
+        return self.report is not None and used < self.budget and used % (self.stride or stride_of(self.budget)) == 0
 
     def _report(self, books: Ledger, x: Array, value: float) -> bool:
         if self.report is not None and self._report_due(books):

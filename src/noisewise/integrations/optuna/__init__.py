@@ -1,0 +1,6 @@
+"""An Optuna sampler, and the answer of any Optuna study."""
+
+from noisewise.integrations.optuna.answer import optuna_result
+from noisewise.integrations.optuna.sampler import OptunaSampler
+
+__all__ = ["OptunaSampler", "optuna_result"]

@@ -1,0 +1,102 @@
+"""One search of one space, kept up to date with an Optuna study's trials."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noisewise.integrations.optuna.space import inputs_of, is_choice, ranges_of, to_number, to_param, to_share
+from noisewise.integrations.optuna.trials import excesses_of, finished_trials, has_values, is_pruned, signs_of
+from noisewise.result import Status, Trial
+from noisewise.running.objective import Outcome
+from noisewise.task.space import Input
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.optimization import Optimization, Plan
+
+LEAST_PLAN = 20  # trials, for a search that takes over late
+PRUNED_RANK = 0.75  # a pruned trial counts as worse than this share of the complete ones
+
+
+class Shape(NamedTuple):
+    """What a study has shown of its problem. When that changes, a new search takes over."""
+
+    distributions: dict[str, Any]
+    floating: list[str]
+    inputs: dict[str, Input]
+    constraints: list[str]
+
+    @classmethod
+    def of(cls, study: Any, distributions: dict[str, Any]) -> "Shape":
+        finished = finished_trials(study)
+        complete, floating = list(filter(has_values, finished)), ranges_of(finished)[1]
+        constraints = sorted(excesses_of(complete[-1])) if complete else []
+        return cls(distributions, floating, inputs_of(distributions, floating, complete), constraints)
+
+
+class Follower:
+    def __init__(self, study: Any, shape: Shape, budget: int | None, seed: int) -> None:
+        self.shape, self._signs = shape, signs_of(study)
+        self._losses = [f"loss {number}" for number in range(len(self._signs))]
+        limits = dict.fromkeys(shape.constraints, (None, 0))
+        self._books = Optimization(Task.of(space=shape.inputs, target=self._losses[0], limits=limits, seed=seed))
+        if budget is not None:
+            self._books.follow(Plan(max(budget - len(finished_trials(study)), LEAST_PLAN)))
+        self._asked: dict[int, Trial] = {}
+        self._told: set[int] = set()
+
+    def suggest(self, study: Any, number: int) -> dict[str, Any]:
+        self._catch_up(study)
+        trial = self._books.ask()
+        assert trial is not None  # without a budget, the search never ends
+        self._asked[number] = trial
+        return self._params(trial.x)
+
+    def share(self, number: int, name: str) -> float | None:
+        """What was suggested to a trial for a floating parameter."""
+        return self._asked[number].x.get(name) if number in self._asked and name in self.shape.floating else None
+
+    def recommend(self, study: Any) -> dict[str, Any] | None:
+        self._catch_up(study)
+        return self._params(self._books.result(Status.RUNNING).x) if self._books.nfev > self._books.nfail else None
+
+    def _params(self, x: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: to_param(item, x[name]) for name, item in self.shape.distributions.items() if name in x}
+
+    def _catch_up(self, study: Any) -> None:
+        finished = finished_trials(study)
+        for trial in (trial for trial in finished if trial.number not in self._told):
+            if (outcome := self._outcome(trial, finished)) is None:
+                continue
+            self._told.add(trial.number)
+            asked = self._asked.pop(trial.number, None)
+            x = self._setting(trial)
+            if asked is not None:
+                x = {**asked.x, **(x or {})}  # a trial may fail before it has drawn them all
+                if x != asked.x:
+                    self._books.move(asked, x)
+                self._books.tell(asked, outcome)
+            elif x:
+                self._books.add(x, trial.number, outcome)
+
+    def _setting(self, trial: Any) -> dict[str, Any] | None:
+        """None if it lies outside the present ranges."""
+        ours = {name: item for name, item in self.shape.distributions.items() if name in trial.params}
+        if any(not is_choice(item) and not item.low <= trial.params[name] <= item.high for name, item in ours.items()):
+            return None
+        floating = (name for name in self.shape.floating if name in trial.params)
+        shares = {name: to_share(trial.distributions[name], trial.params[name]) for name in floating}
+        return {name: to_number(item, trial.params[name]) for name, item in ours.items()} | shares
+
+    def _outcome(self, trial: Any, finished: list[Any]) -> Outcome | None:
+        """None for a pruned trial while there is nothing to rank it against."""
+        excesses = dict.fromkeys(self.shape.constraints, 0.0) | excesses_of(trial)
+        if is_pruned(trial):
+            complete = [np.multiply(self._signs, other.values) for other in finished if has_values(other)]
+            if len(complete) < 3:
+                return None
+            losses = np.quantile(complete, PRUNED_RANK, axis=0)
+        elif has_values(trial):
+            losses = np.multiply(self._signs, trial.values)
+        else:
+            return Outcome(error=trial.state.name)
+        return Outcome.of_metrics(dict(zip(self._losses, losses, strict=True)) | excesses, self._books.task.outcomes)
