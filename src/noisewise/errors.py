@@ -23,7 +23,11 @@ class EvaluationError(NoisewiseError, RuntimeError):
 
 
 class TrialError(NoisewiseError):
-    """One evaluation failed, for a reason that the message gives in full."""
+    """One evaluation failed, for a reason that the message gives in full. Its value would have been `at_least` this."""
+
+    def __init__(self, message: str = "", *, at_least: float | None = None) -> None:
+        super().__init__(message)
+        self.at_least = at_least
 
 
 def whole_number(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:

@@ -43,7 +43,8 @@ class Trial:
 
     Trials with the same `seed` get the same random numbers. The `purpose` is "search", "confirm" for a fresh run of
     the answer, "baseline" for a fresh run of `x0`, or "added" for a measurement from elsewhere. `metrics` holds any
-    other numbers that came with the value, and `standard_error` is that of a `Measured` one.
+    other numbers that came with the value, and `standard_error` is that of a `Measured` one. A timed run that
+    was cut short would have taken `at_least` so long.
     """
 
     id: int
@@ -55,6 +56,7 @@ class Trial:
     gradient: Array | None = None
     metrics: Mapping[str, float] | None = None
     standard_error: float | None = None
+    at_least: float | None = None
 
     @property
     def pending(self) -> bool:

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import json
 import math
@@ -10,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisewise.programs import program
+from noisewise.programs import measurement
 from noisewise.programs.command_line import parse_command
 from noisewise.programs.process import Finished
 
@@ -20,11 +21,12 @@ def machine(monkeypatch):
     """Makes `sleep S` take S seconds at once, with 2% of noise, and 0.5% longer with every run. Gives the runs."""
     rng, runs = np.random.default_rng(0), []
 
-    def run_process(arguments, **_):
+    @contextlib.contextmanager
+    def finished_process(arguments, **_):
         runs.append(arguments[1])
-        return Finished(0, float(arguments[1]) * (1 + 0.005 * len(runs)) * rng.normal(1, 0.02), False)
+        yield Finished(0, float(arguments[1]) * (1 + 0.005 * len(runs)) * rng.normal(1, 0.02), False)
 
-    monkeypatch.setattr(program, "run_process", run_process)
+    monkeypatch.setattr(measurement, "finished_process", finished_process)
     return runs
 
 

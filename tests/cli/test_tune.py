@@ -32,7 +32,7 @@ def test_the_same_seed_gives_the_same_output(cli):
 def test_the_last_line_is_the_winning_command_ready_to_paste(cli):
     command = "sh", "-c", 'printf %s "$0" | wc -c', "{word}"
     run = tune(cli, """-p "word=a,it's; \\"long\\" $HOME" --maximize --budget 16 --seed 0""", *command)
-    assert (run.exit_code, run.stderr) == (0, "")
+    assert (run.exit_code, run.stderr[:5], run.stderr.count("\n")) == (0, "Read ", 1)
     assert int(subprocess.check_output(["sh", "-c", run.stdout.splitlines()[-1]])) == len("""it's; "long" $HOME""")
 
 

@@ -9,60 +9,9 @@ from hypothesis import strategies as st
 
 from noisewise.errors import TrialError
 from noisewise.programs.command import Command
-from noisewise.programs.output import NumberScanner, compile_metric
 from noisewise.programs.program import Measurement, Program
 
 quick = settings(derandomize=True, max_examples=60, deadline=None, database=None)
-
-
-def scan(text, metric=None, piece=1 << 16):
-    scanner, raw = NumberScanner(metric and compile_metric(metric)), text.encode()
-    for start in range(0, len(raw), piece):
-        scanner.feed(raw[start : start + piece])
-    return scanner.number()
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("step 3 took 12.5ms\r\n", 12.5),
-        ("loss=-1.5E-3 on x86 v1.2", -0.0015),
-        ("\x1b[32m7\x1b[0m", 7),
-        ("done...5", 5),
-        ("score −.5.", -0.5),
-        ("10,0.53", 0.53),
-        ("4 lines of information", 4),
-        ("nothing here", None),
-    ],
-)
-def test_the_last_number_is_read(text, expected):
-    assert scan(text) == expected
-
-
-@pytest.mark.parametrize("text", ["epoch 3 loss nan", "1 -Inf", "1e999", "1,234,567 bytes", "0,53"])
-def test_a_doubtful_last_number_fails_the_run(text):
-    with pytest.raises(TrialError):
-        scan(text)
-
-
-@pytest.mark.parametrize(
-    ("metric", "expected"), [(r"^loss (\S+)$", 2), (r"size (\S+)", 1234.5), (r"\d+(?= s)", 9), (r"x(\d)|(\d) s", 9)]
-)
-def test_a_metric_takes_its_last_match(metric, expected):
-    assert scan("loss 1\r\nloss 2\r\nsize 1,234.5\nin 9 s", metric) == expected
-
-
-@quick
-@given(st.floats(allow_nan=False, allow_infinity=False), st.integers(1, 9))
-def test_any_float_is_read_exactly_however_it_arrives(value, piece):
-    assert scan(f"run 1: {value} units\n", piece=piece) == value
-
-
-@pytest.mark.parametrize("metric", [None, r"loss (\S+)"])
-@pytest.mark.parametrize("filler", ["ab\n", "ab "])
-def test_a_number_across_a_block_boundary_survives_later_output(metric, filler):
-    for before in range((1 << 20) // 3 - 5, (1 << 20) // 3 + 1, 2):
-        assert scan(filler * before + "loss 12345.678 " + filler * 400_000, metric) == 12345.678
 
 
 def test_a_flood_of_output_takes_bounded_memory():

@@ -48,8 +48,9 @@ Metric = Annotated[
     str | None,
     typer.Option(
         "--metric",
-        metavar="REGEX",
-        help="Read the number from the last match, such as 'loss: (\\S+)'. Without this, the last number printed.",
+        metavar="NAME",
+        help="The number to read: its name (loss), its path in JSON (results[0].mean) or a regular expression "
+        "('took (\\S+)'). Without this, the last number printed.",
     ),
 ]
 Time = Annotated[bool, typer.Option("--time", help="Measure the run's wall time in seconds.")]

@@ -1,34 +1,18 @@
-"""Finds a number in a program's output, in bounded memory."""
+"""A program's output as text, in bounded memory."""
 
-import math
 import re
-from collections import deque
+from collections.abc import Sequence
 
-from noisewise.errors import TrialError, UsageError
+from noisewise.programs.metrics import Metric, Reading
 
-_BLOCK = 1 << 20
-# Each block is searched with this much of the one before, so a match up to this long is never cut in two.
-_OVERLAP = 1 << 14
+# A block is searched with the one before and the one after it, so nothing shorter than a block is ever cut in two.
+_BLOCK = 1 << 18
 _TAIL = 2000
 
-_TERMINAL_CODE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
-# nan and inf count as numbers, or "epoch 3 loss nan" would be read as 3.
-_NUMBER = re.compile(
-    r"(?<!\w)(?<!\d\.)[-+−]?(?:(?:\d+(?:,\d+)*(?:\.\d*)?|(?<!\.)\.\d+)(?:e[-+]?\d+)?|(?:nan|inf(?:inity)?)\b)",
-    re.ASCII | re.IGNORECASE,
-)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
-
-
-def compile_metric(pattern: str) -> re.Pattern[str]:
-    """The user's regular expression, with `^` and `$` at each line."""
-    try:
-        return re.compile(pattern, re.MULTILINE)
-    except re.error as error:
-        raise UsageError(
-            f"--metric {pattern} is not a regular expression: {error}. A working one: 'loss: (\\S+)'"
-        ) from None
+_ERASE_LINE = re.compile(r"\x1b\[[12]K|(?:\r|\x1b\[[01]?G)\x1b\[0?K")
+_TO_LINE_START = re.compile(r"\x1b\[[01]?G")
+_TERMINAL_CODE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]*[0-~])")
+_BACKSPACES = re.compile(r"(\x08+)")
 
 
 class Tail:
@@ -42,71 +26,64 @@ class Tail:
 
     def lines(self, count: int = 10) -> list[str]:
         """The last lines that are not blank."""
-        return [line for line in _decode(self._end).splitlines() if line.strip()][-count:]
+        return [line for line in _as_text(self._end).splitlines() if line.strip()][-count:]
 
 
-class NumberScanner:
-    """The number in a stream's last match of `pattern` or, with no pattern, its last number."""
+class Scanner:
+    """Finds each metric's last reading in one stream, as the stream arrives."""
 
-    def __init__(self, pattern: re.Pattern[str] | None) -> None:
-        self._pattern = pattern
+    def __init__(self, metrics: Sequence[Metric]) -> None:
+        self._metrics = metrics
+        self._readings: list[Reading | None] = [None] * len(metrics)
         self._unread = bytearray()
-        self._found: str | None = None
+        self._before = self._block = ""
 
     def feed(self, piece: bytes) -> None:
         self._unread += piece
-        if len(self._unread) >= _BLOCK:
-            block = bytes(self._unread)
-            end = _boundary(block, len(block))
-            self._search(block[:end])
-            self._unread = bytearray(block[_boundary(block, end - _OVERLAP) :])
+        if len(self._unread) >= 2 * _BLOCK:
+            end = _boundary(self._unread)
+            self._advance(_as_text(self._unread[:end]))
+            del self._unread[:end]
 
-    def number(self) -> float | None:
-        """The number, or None if nothing matched. Raises `TrialError` if the match is not one finite number."""
-        self._search(bytes(self._unread))
-        if self._found is None:
-            return None
-        text = self._found.strip().replace("−", "-")
-        if self._pattern is None and "," in text:
-            if _THOUSANDS.fullmatch(text) or _DECIMAL_COMMA.fullmatch(text):
-                raise TrialError(f"The program printed {text}, which may be one number or several. Use --metric.")
-            text = text.rpartition(",")[2]
-        try:
-            value = float(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
-        except ValueError:
-            raise TrialError(
-                f"--metric matched {text[:80]!r}, which is not a number like 12.5. Put ( ) around the number alone."
-            ) from None
-        if not math.isfinite(value):
-            raise TrialError(f"The program printed {text[:80]}, which is not a finite number.")
-        return value
+    def finish(self) -> list[Reading | None]:
+        """One for each metric; None if it was never printed."""
+        self._block += _as_text(self._unread)
+        self._advance("")
+        return self._readings
 
-    def _search(self, block: bytes) -> None:
-        # The last number is nearly always near the end, and looking there first keeps up with a fast writer.
-        starts = [0] if self._pattern else [_boundary(block, len(block) - _TAIL), 0]
-        for start in starts:
-            if self._pattern is None and not _may_hold_number(block[start:]):
-                continue
-            if last := deque((self._pattern or _NUMBER).finditer(_decode(block[start:])), maxlen=1):
-                self._found = next((group for group in last[0].groups() if group is not None), last[0][0])
-                return
+    def _advance(self, after: str) -> None:
+        if self._block:
+            text, start = self._before + self._block + after, len(self._before)
+            for index, metric in enumerate(self._metrics):
+                self._readings[index] = metric.last(text, start, start + len(self._block)) or self._readings[index]
+        self._before, self._block = self._block, after
 
 
-def _boundary(block: bytes, position: int) -> int:
-    """A place to cut at or shortly before `position`: after a line if possible, else after a word."""
-    if position <= 0:
-        return 0
+def _boundary(raw: bytearray) -> int:
+    """A place to cut in the second half: after a line if possible, else after a word."""
     for separator in (b"\n", b"\r", b" "):
-        if (index := block.rfind(separator, max(0, position - _OVERLAP), position)) >= 0:
+        if (index := raw.rfind(separator, _BLOCK, -1)) >= 0:
             return index + 1
-    return position
+    return len(raw)
 
 
-def _may_hold_number(block: bytes) -> bool:
-    lowered = block.lower()
-    return any(digit in block for digit in b"0123456789") or b"nan" in lowered or b"inf" in lowered
+def _as_text(raw: bytes | bytearray) -> str:
+    """Without colour codes, whose digits are not results. Text that follows a \\r overwrites its line."""
+    text = raw.decode(errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
+    if "\x1b" in text:
+        text = _TERMINAL_CODE.sub("", _TO_LINE_START.sub("\r", _ERASE_LINE.sub("\r\r", text)))
+    return _without_backspaces(text) if "\x08" in text else text
 
 
-def _decode(raw: bytes) -> str:
-    """Text without colour codes, whose digits are not results, and with one kind of line end."""
-    return _TERMINAL_CODE.sub("", raw.decode(errors="replace")).replace("\r\n", "\n").replace("\r", "\n")
+def _without_backspaces(text: str) -> str:
+    kept: list[str] = []
+    for part in _BACKSPACES.split(text):
+        if not part.startswith("\x08"):
+            kept += part
+            continue
+        for _ in part:
+            if kept and kept[-1] != "\n":
+                kept.pop()
+    return "".join(kept)

@@ -41,10 +41,12 @@ class Outcome:
     cause: BaseException | None = None
     metrics: dict[str, float] | None = None
     standard_error: float | None = None
+    at_least: float | None = None
 
     def fill(self, trial: Trial) -> None:
         trial.value, trial.error, trial.gradient = self.value, self.error, self.gradient
         trial.metrics, trial.standard_error = self.metrics or trial.metrics, self.standard_error
+        trial.at_least = self.at_least
 
     @classmethod
     def of_timeout(cls, seconds: float) -> Outcome:
@@ -52,8 +54,9 @@ class Outcome:
 
     @classmethod
     def of_exception(cls, error: BaseException) -> Outcome:
-        text = str(error) if isinstance(error, TrialError) else f"{type(error).__name__}: {error}"
-        return cls(error=text, cause=error)
+        if isinstance(error, TrialError):
+            return cls(error=str(error), cause=error, at_least=error.at_least)
+        return cls(error=f"{type(error).__name__}: {error}", cause=error)
 
     @classmethod
     def of_value(cls, returned: Any, gradient: Array | None = None) -> Outcome:

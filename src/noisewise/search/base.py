@@ -51,6 +51,7 @@ class Observation:
     gradient: Array | None = None  # with respect to the cube
     excess: Array | None = None  # by how much each limited outcome broke its limit; negative if it kept it
     error: float | None = None  # the standard error of `value`, if it came with one
+    at_least: float | None = None  # if the run was cut short: all that is known of its value
 
     @property
     def failed(self) -> bool:

@@ -32,7 +32,7 @@ class Entry:
         if self.told is None:
             return Outcome()
         if "error" in self.told:
-            return Outcome(error=self.told["error"])
+            return Outcome(error=self.told["error"], at_least=self.told.get("at_least"))
         gradient = self.told.get("gradients", {}).get(target)
         return Outcome(
             float(self.told["metrics"][target]),
@@ -45,7 +45,7 @@ class Entry:
 def told_of(outcome: Outcome, target: str) -> dict[str, Any]:
     """The data of a tell event."""
     if outcome.value is None:
-        return {"error": outcome.error}
+        return {"error": outcome.error} | ({} if outcome.at_least is None else {"at_least": outcome.at_least})
     told: dict[str, Any] = {"metrics": {**(outcome.metrics or {}), target: outcome.value}}
     if outcome.gradient is not None:
         told["gradients"] = {target: outcome.gradient.tolist()}

@@ -79,7 +79,7 @@ def command(
     limits = parse_limits(limit_texts or ())
     if limits and metric is None and (not time or price is not None):
         raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
-    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout)
+    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout, announce=note)
     program = Program(template, measure, tuple(space), tuple(limits))
 
     if time and workers > 1:

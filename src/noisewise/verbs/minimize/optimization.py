@@ -215,7 +215,8 @@ class Optimization(Ledger):
         if gradient is not None:
             gradient = self._sign * self.frame.space.gradient_to_unit(point, gradient)
         excess = self.task.limits.excess(trial.metrics)
-        return Observation(point, loss, trial.seed, tag, gradient, excess, trial.standard_error)
+        at_least = None if self.task.maximize else trial.at_least
+        return Observation(point, loss, trial.seed, tag, gradient, excess, trial.standard_error, at_least)
 
     def _new_verdict(self, pick: Array) -> Verdict:
         limited = bool(self.task.limits)

@@ -1,0 +1,127 @@
+"""One run of a program, and the numbers that it gives."""
+
+import math
+import shlex
+import signal
+from collections.abc import Collection, Mapping, Sequence
+
+from noisewise.errors import TrialError, UsageError
+from noisewise.programs.metrics import Matched, Named, metric_of
+from noisewise.programs.output import Scanner, Tail
+from noisewise.programs.process import Finished, finished_process
+from noisewise.programs.reader import Announce, Reader
+
+RESULT = "the result"  # the name of the number to optimize, which no printed number has
+WALL_TIME = "time"  # the name of the run's own time, if that is measured
+
+
+class Measurement:
+    """Runs a program once and gives one number for the run, and any others by name.
+
+    That is the last number on stdout, or the one that `metric` picks (on stdout, or failing that on stderr). With
+    `time` it is the wall time in seconds, plus `price` times the printed number if there is a price.
+    """
+
+    def __init__(
+        self,
+        *,
+        metric: str | None = None,
+        time: bool = False,
+        price: float | None = None,
+        timeout: float | None = None,
+        ok_exits: Collection[int] = (),
+        announce: Announce | None = None,
+    ) -> None:
+        if price is not None and not time:
+            raise UsageError("--price adds the printed number to the run's time. Add --time, or remove --price.")
+        if price is not None and not math.isfinite(price):
+            raise UsageError(f"--price must be a finite number, not {price}.")
+        if time and metric is not None and price is None:
+            raise UsageError("--time and --metric give two numbers. Keep one, or combine them with --price SECONDS.")
+        if timeout is not None and not timeout > 0:
+            raise UsageError(f"--timeout must be more than 0 seconds, not {timeout:g}. Leave it out for no limit.")
+        self._time, self._price, self._timeout, self._ok_exits = time, price, timeout, {0, *ok_exits}
+        self._announce = announce
+        self._readers = {} if time and price is None else {RESULT: Reader(metric_of(metric), announce)}
+
+    @property
+    def is_wall_time(self) -> bool:
+        """Whether the result is the run's time and nothing else."""
+        return RESULT not in self._readers
+
+    def __call__(self, arguments: Sequence[str]) -> float:
+        return self.outcomes(arguments)[RESULT]
+
+    def outcomes(
+        self,
+        arguments: Sequence[str],
+        names: Sequence[str] = (),
+        *,
+        environment: Mapping[str, str] | None = None,
+        cap: float | None = None,
+    ) -> dict[str, float]:
+        """The run's number as `RESULT`, and the one printed under each of the `names`.
+
+        With `time`, the name "time" is the wall time. A run that is ended at `cap` seconds has that for its result.
+        Raises `TrialError`, with the command and the end of its stderr, if a number is missing.
+        """
+        printed = [name for name in names if not (self._time and name == WALL_TIME)]
+        for name in set(printed) - self._readers.keys():
+            self._readers[name] = Reader(Named(name), self._announce)
+        readers = {name: self._readers[name] for name in (RESULT, *printed) if name in self._readers}
+        on_stderr = {name: reader for name, reader in readers.items() if isinstance(reader.metric, Named | Matched)}
+        stdout, stderr = (Scanner([reader.metric for reader in some.values()]) for some in (readers, on_stderr))
+        tail = Tail()
+
+        def feed_stderr(piece: bytes) -> None:
+            tail.feed(piece)
+            if on_stderr:
+                stderr.feed(piece)
+
+        limit = min((seconds for seconds in (cap, self._timeout) if seconds is not None), default=None)
+        try:
+            with finished_process(
+                arguments,
+                stdout=stdout.feed if readers else None,
+                stderr=feed_stderr,
+                timeout=limit,
+                environment=environment,
+            ) as finished:
+                if finished.timed_out and cap is not None and limit != self._timeout:
+                    return {RESULT: cap}
+            self._check(finished)
+            second_choice = dict(zip(on_stderr, stderr.finish(), strict=True))
+            values = {
+                name: reader.value(reading or second_choice.get(name))
+                for (name, reader), reading in zip(readers.items(), stdout.finish(), strict=True)
+            }
+        except OSError as error:
+            raise failure(f"The program could not start: {error}.", shlex.join(arguments), tail) from None
+        except TrialError as error:
+            raise failure(str(error), shlex.join(arguments), tail, error.at_least) from None
+        if self._time:
+            values[RESULT] = finished.seconds + (self._price or 0) * values.get(RESULT, 0)
+        return dict.fromkeys(names, finished.seconds) | values
+
+    def _check(self, finished: Finished) -> None:
+        if finished.timed_out or finished.status < 0:
+            at_least = self._timeout if finished.timed_out and self.is_wall_time else None
+            raise TrialError(f"The program {how_it_ended(finished, self._timeout)}.", at_least=at_least)
+        if finished.status not in self._ok_exits:
+            codes = "10,20" if finished.status in (10, 20) else finished.status  # a SAT solver's two answers
+            raise TrialError(
+                f"The program {how_it_ended(finished, None)}. If that is a success, add --ok-exit {codes}."
+            )
+
+
+def how_it_ended(finished: Finished, timeout: float | None) -> str:
+    if finished.timed_out:
+        return f"was still running after the timeout of {timeout:g} s"
+    if finished.status < 0:
+        return f"was ended by signal {-finished.status} ({signal.strsignal(-finished.status)})"
+    return f"exited with status {finished.status}"
+
+
+def failure(reason: str, command: str, stderr: Tail, at_least: float | None = None) -> TrialError:
+    lines = [reason, f"  command: {command}", *(f"  stderr: {line}" for line in stderr.lines())]
+    return TrialError("\n".join(lines), at_least=at_least)

@@ -1,0 +1,48 @@
+"""Reads one metric in run after run, and sees to it that the readings can be compared."""
+
+import re
+from collections.abc import Callable
+
+from noisewise.errors import TrialError
+from noisewise.programs.metrics import Metric, Reading
+
+Announce = Callable[[str], None]
+
+_MOST_LABELS = 3  # that are announced; more are a program's way of naming its setting
+
+
+class Reader:
+    """`announce` is told where the first number came from, and any that comes after a new label."""
+
+    def __init__(self, metric: Metric, announce: Announce | None = None) -> None:
+        self.metric, self._announce = metric, announce
+        self._first: Reading | None = None  # with a unit that counts: 0 is 0 in any
+        self._labels: list[str] = []
+
+    def value(self, reading: Reading | None) -> float:
+        """Raises `TrialError`, with the line, unless the reading is sound."""
+        if reading is None:
+            raise TrialError(self.metric.missing)
+        if fault := reading.fault or self._unlike_earlier(reading):
+            raise TrialError(f"{fault}\n  line: {reading.line}")
+        if self._first is None and reading.value:
+            self._first = reading
+        if reading.label not in self._labels and len(self._labels) < _MOST_LABELS:
+            if self._announce is not None:
+                self._announce(_source(reading, again=bool(self._labels)))
+            self._labels.append(reading.label)
+        return reading.value
+
+    def _unlike_earlier(self, reading: Reading) -> str | None:
+        for label in filter(None, self._labels):
+            if label != reading.label and re.search(rf"\b{re.escape(label)}[\"']? ?[=:]", reading.rest):
+                return f"Earlier runs ended with a number for {label}, and this one has none."
+        if self._first is not None and reading.value and reading.unit != self._first.unit:
+            return f"The program printed {reading.text}, which cannot be compared with an earlier {self._first.text}."
+        return None
+
+
+def _source(reading: Reading, *, again: bool) -> str:
+    number = f"{reading.value:.12g} {reading.unit}".strip()
+    taken = reading.text if number.replace(" ", "") == reading.text.replace(" ", "") else f"{reading.text} as {number}"
+    return f"{'Another run ends differently. ' * again}Read {taken} from: {reading.line}"
