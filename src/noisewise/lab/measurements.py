@@ -1,32 +1,26 @@
 """A user's table of results as runs: the inputs, the outcomes, and an account of how it was read."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.lab.columns import guess_inputs, guess_target, input_values
+from noisewise.lab import names
+from noisewise.lab.columns import Roles, find_roles
 from noisewise.lab.flags import Flags
-from noisewise.lab.sheet import FAILED, MAX_SHEET_ROWS
-from noisewise.tables import Table, read_table
-from noisewise.tables.cells import folded
+from noisewise.lab.outcomes import Results, Sources, find_sources, read_results
+from noisewise.lab.settings import block_labels, input_values
+from noisewise.tables import Table
+
+__all__ = ["Measurements", "Results", "measurements_of", "read_measurements"]
 
 MAX_INPUTS = 50
-
-
-@dataclass(frozen=True)
-class Results:
-    """One outcome. Each array has an entry for each run."""
-
-    values: Array  # NaN where the run failed, or lacks this outcome but has another
-    failed: Array  # of bools
-    errors: Array  # the standard error of the value; NaN where none is stated
-    counts: Array  # how many runs the value averages, so that their sd is errors * sqrt(counts)
-    unit: str = ""
+MAX_SHEET_ROWS = 100_000
+_SHOWN_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -44,27 +38,118 @@ class Measurements:
 
 def read_measurements(path: str | os.PathLike[str], targets: Sequence[str], flags: Flags) -> Measurements:
     """With no `targets`, the sheet's one result is worked out."""
-    names = [*targets, *flags.inputs]
-    table = read_table(path, names=names, decimal=flags.decimal, encoding=flags.encoding, max_rows=MAX_SHEET_ROWS)
-    return measurements_of(table, targets, flags)
+    return measurements_of(flags.read(path, targets, max_rows=MAX_SHEET_ROWS), targets, flags)
 
 
 def measurements_of(table: Table, targets: Sequence[str], flags: Flags) -> Measurements:
-    target = table.name(targets[0]) if targets else guess_target(table)
-    values = table.numbers(target, words=FAILED)
-    failed = np.array([folded(cell) in FAILED for cell in table.cells(target)], bool)
-    if np.isnan(values).all():
-        raise UsageError(f"{table.source} has no number in the column `{target}`.")
-    rows = np.flatnonzero(~np.isnan(values) | failed).tolist()
-    names = list(dict.fromkeys(map(table.name, flags.inputs))) or guess_inputs(table, target, rows)
-    if target in names:
-        raise UsageError(f"`{target}` is the result, and cannot be an input too.")
-    if len(names) > MAX_INPUTS:
-        raise UsageError(f"{table.source} has {len(names):,} inputs, and the limit is {MAX_INPUTS}. Use --input.")
-    results = Results(values[rows], failed[rows], np.full(len(rows), np.nan), np.ones(len(rows)))
-    account = [f"Inputs: {', '.join(names)}. Result: {target}."]
-    if unused := [name for name in table.names if name and name != target and name not in names]:
-        account.append(f"Left out: {', '.join(unused)}. --input names the inputs.")
-    inputs = {name: input_values(table, name, rows) for name in names}
-    numbers = [table.row_numbers[row] for row in rows]
-    return Measurements(table.source, inputs, {target: results}, {}, numbers, len(table) - len(rows), account)
+    if not len(table):
+        raise UsageError(f"{table.source} has no rows under the names of its columns.")
+    sources = _all_sources(table, targets, flags)
+    by_outcome = [read_results(table, own) for own in sources]
+    for own, repeats in zip(sources, by_outcome, strict=True):
+        if all(np.isnan(results.values).all() for results in repeats):
+            raise UsageError(f"{table.source} has no number in the column `{own.values[0]}`.")
+    present = np.zeros((len(table), max(map(len, by_outcome))), bool)  # by row and repeat
+    for repeats in by_outcome:
+        present[:, : len(repeats)] |= np.column_stack([results.present for results in repeats])
+    note_left_out(table, np.flatnonzero(~present.any(axis=1)).tolist(), "no result")
+
+    taken = {name for own in sources for name in (*own.read, *own.unused)} - {*map(table.name, flags.keep)}
+    fill_merged_cells(table, (heading.name for heading in table.headings if heading.name not in taken))
+    rows = np.flatnonzero(present.any(axis=1))
+    measured = table.only(rows.tolist())
+    roles = find_roles(measured, flags, taken | {*sources[0].values}, by_outcome[0][0].values[rows])
+    if len(roles.inputs) > MAX_INPUTS:
+        count = len(roles.inputs)
+        raise UsageError(f"{table.source} has {count:,} inputs, and the limit is {MAX_INPUTS}. Use --input.")
+    inputs = _inputs(measured, roles.inputs, flags)
+    complete = np.array([None not in setting for setting in zip(*inputs.values(), strict=True)])
+    if not complete.any():
+        raise UsageError(f"{table.source} has no row with a value for every input. Name fewer, with --input.")
+
+    places, repeat = np.nonzero(present[rows] & complete[:, None])
+    runs = places.tolist()
+    return Measurements(
+        table.source,
+        {name: [values[run] for run in runs] for name, values in inputs.items()},
+        {own.name: _runs(repeats, rows[places], repeat) for own, repeats in zip(sources, by_outcome, strict=True)},
+        {name: np.array(block_labels(measured, name), object)[places].tolist() for name in roles.blocks},
+        [measured.row_numbers[run] for run in runs],
+        len(table) - int(complete.sum()),
+        [*_summary(table, roles, sources, guessed=not targets), *table.account],
+    )
+
+
+def fill_merged_cells(table: Table, columns: Iterable[str]) -> None:
+    """Not for results or notes, which hold for one row each."""
+    for name in filter(None, columns):
+        heading = table.heading(name)
+        if not names.is_note(heading):
+            last = name == next(filter(None, reversed(table.names)))
+            table.fill_down(name, blanks=False if last or names.is_measured(heading) else None)
+
+
+def note_left_out(table: Table, rows: Sequence[int], why: str) -> None:
+    if rows:
+        table.note(f"Left out {table.rows_named(rows)}: {why}.")
+
+
+def columns_left_out(reasons: Mapping[str, str], fix: str) -> list[str]:
+    """A sentence for each reason."""
+    by_reason: dict[str, list[str]] = {}
+    for name, why in reasons.items():
+        by_reason.setdefault(why, []).append(f"`{name}`")
+    return [
+        f"Left out {listed(columns)}: {why}" + ("." if why.startswith("--") else f" ({fix}).")
+        for why, columns in by_reason.items()
+    ]
+
+
+def listed(columns: Sequence[str]) -> str:
+    more = len(columns) - _SHOWN_COLUMNS
+    return ", ".join(columns[:_SHOWN_COLUMNS]) + f" and {more:,} more" * (more > 0)
+
+
+def _all_sources(table: Table, targets: Sequence[str], flags: Flags) -> list[Sources]:
+    """The flags that name an outcome's columns are about the first."""
+    plain = replace(flags, repeats=(), error=None, sd=None, count=None)
+    named = [table.name(target) for target in targets if len(targets) > 1 and table.has(target)]
+    sources = [find_sources(table, targets[0] if targets else None, flags, named[1:])]
+    for target in targets[1:]:
+        others = {name for name in named if not table.has(target) or name != table.name(target)}
+        sources.append(find_sources(table, target, plain, others.union(*(own.read for own in sources))))
+    if len({own.name for own in sources}) < len(sources):
+        raise UsageError(f"An outcome is named twice among {', '.join(targets)}. Name each once.")
+    return sources
+
+
+def _inputs(table: Table, columns: Sequence[str], flags: Flags) -> dict[str, list[Any]]:
+    inputs = {}
+    for name in columns:
+        others = [other for other in columns if other != name]
+        inputs[name] = input_values(table, name, others, match_case=flags.match_case)
+        lacking = [row for row, value in enumerate(inputs[name]) if value is None]
+        note_left_out(table, lacking, f"no value of `{name}` (--fill-down '{name}' if it is as above)")
+    return inputs
+
+
+def _runs(repeats: Sequence[Results], rows: Array, repeat: Array) -> Results:
+    """An outcome with fewer repeats than another lacks the later runs."""
+
+    def gathered(field: str, absent: float) -> Array:
+        padded = [*(getattr(results, field) for results in repeats), np.full(len(repeats[0].values), absent)]
+        return np.asarray(np.array(padded)[np.minimum(repeat, len(repeats)), rows])
+
+    values, failed = gathered("values", np.nan), gathered("failed", False)
+    return Results(values, failed, gathered("errors", np.nan), gathered("counts", 1.0), repeats[0].unit)
+
+
+def _summary(table: Table, roles: Roles, sources: Sequence[Sources], *, guessed: bool) -> list[str]:
+    lines = [f"Inputs: {', '.join(roles.inputs)}."]
+    lines += [f"Result: {own}.{' --target COLUMN names another.' * guessed}" for own in sources]
+    if roles.blocks:
+        lines.append(f"Blocks: {', '.join(roles.blocks)} (--keep COLUMN for an input, or --ignore COLUMN).")
+    unused = {name: why for own in sources for name, why in own.unused.items() if name not in roles.inputs}
+    nameless = [str(i + 1) for i, name in enumerate(table.names) if not name and any(table.columns[i])]
+    lines += columns_left_out(roles.left_out | unused, "--keep COLUMN")
+    return lines + [f"Left out column {listed(nameless)}: no name at the top."] * bool(nameless)

@@ -17,7 +17,6 @@ from noisewise.task.space import Integer, Listed, Real, Space
 from noisewise.task.task import Task
 
 STUDY, TRIAL = "study", "trial"
-FAILED = ("failed", "fail", "error")
 ERROR_WORDS = ("error", "se", "sem", "stderr", "std error", "standard error")
 MAX_SHEET_ROWS = 100_000
 
@@ -77,8 +76,9 @@ def lines_of(
 ) -> list[Line]:
     """`space` is that of the study's rows, and `errors` names the column of standard errors."""
     target = column(table, task.target)
-    values, marks = table.numbers(target, words=FAILED).tolist(), table.cells(target)
-    rows = [row for row, value in enumerate(values) if not math.isnan(value) or folded(marks[row]) in FAILED]
+    read = table.results(target)
+    values = read.values.tolist()
+    rows = [row for row, value in enumerate(values) if not math.isnan(value) or read.failed[row]]
     has_ids = use_ids and table.has(TRIAL)
     ids = _ids(table, study_id, rows) if has_ids else {}
     names = [column(table, name) for name in space.names]
@@ -89,7 +89,7 @@ def lines_of(
             for name, item in zip(names, space.inputs, strict=True)
         ]
     stated = table.numbers(errors).tolist() if errors else [math.nan] * len(table)
-    limited = {name: table.numbers(column(table, name), words=FAILED).tolist() for name in task.outcomes[1:]}
+    limited = {name: table.results(column(table, name)).values.tolist() for name in task.outcomes[1:]}
     lines = []
     for row in rows:
         inputs = [cells.get(row) for cells in columns]

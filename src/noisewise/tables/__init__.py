@@ -1,4 +1,4 @@
-"""The one reader and writer of CSV and xlsx files. docs/lab.md lists what it accepts.
+"""The one reader and writer of CSV files and workbooks. docs/lab.md lists what it accepts.
 
 `read_table(path).numbers("yield")` is a column as an array, with NaN for blanks. Errors name the row and the column.
 """

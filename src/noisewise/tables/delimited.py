@@ -8,7 +8,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from noisewise.errors import UsageError
-from noisewise.tables.cells import Cell, folded, is_number
+from noisewise.tables.amounts import amount_in
+from noisewise.tables.cells import Cell, folded
+from noisewise.tables.header import names_among
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5")
+_DEBRIS = re.compile(r"\0|\x1b\[[\d;]*m")  # a fixed-width export's padding, and a terminal's colours
 _SAMPLE_CHARACTERS = 1 << 18
 _SAMPLE_ROWS = 100
 
@@ -32,9 +35,9 @@ def decode(data: bytes, source: str, encoding: str | None, words: Sequence[str])
         problem = f"this is not valid {error.encoding}. Save it as CSV UTF-8, or give --encoding."
         raise UsageError(f"{source}, row {line}: {problem}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
-        raise UsageError(f"{source} is neither text nor an xlsx workbook. Save it as CSV or xlsx.")
-    return text
+    if "\0" in text and re.search("[\x01-\x08\x0e-\x19]", text):
+        raise UsageError(f"{source} is neither text nor a workbook. Save it as CSV or xlsx.")
+    return _DEBRIS.sub("", text) if "\0" in text or "\x1b" in text else text
 
 
 def _encoding_of(data: bytes, words: Sequence[str]) -> str:
@@ -76,7 +79,7 @@ def separator_of(text: str, names: Sequence[str]) -> str:
     """The separator that brings out the most expected names, and then the most numbers."""
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         return declared[1]
-    sample, wanted = text[:_SAMPLE_CHARACTERS], set(map(folded, names))
+    sample = text[:_SAMPLE_CHARACTERS]
     if re.fullmatch(r"\s*[^\d\s,][^,;\t|\r\n]*(?:[\r\n]+ *-?\d+(?:,\d+)?)+\s*", sample[:2000].rstrip("-,")):
         return ";"  # one column, perhaps with decimal commas
 
@@ -86,8 +89,10 @@ def separator_of(text: str, names: Sequence[str]) -> str:
         except csv.Error:
             rows = []
         cells = [cell.strip() for row in rows for cell in row]
-        numbers = sum(map(is_number, cells)) - sum(bool(re.search(r"[;\t|]", cell)) for cell in cells)
-        return len(wanted.intersection(map(folded, cells))), numbers, len(rows)
+        numbers = sum(amount_in(cell) is not None for cell in cells) - sum(
+            bool(re.search(r"[;\t|]", cell)) for cell in cells
+        )
+        return names_among(cells, names), numbers, len(rows)
 
     best = max("\t;|,", key=merit)
     return " " if merit(best)[1] <= 0 and merit(" ")[:2] > max(merit(best)[:2], (0, 1)) else best

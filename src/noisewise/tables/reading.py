@@ -1,19 +1,23 @@
-"""From a file to a table: the limits, and finding the header."""
+"""From a file to a table: the limits, the header, and the rows that are no data."""
 
 import os
-from collections.abc import Iterable, Sequence
-from itertools import islice
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
-from statistics import median_high
 
 from noisewise.errors import UsageError
 from noisewise.tables import delimited, workbook
-from noisewise.tables.cells import Cell, as_text, folded, is_number
+from noisewise.tables.cells import Cell, as_text, is_number
+from noisewise.tables.header import Heading, find_header, is_comment, names_among
+from noisewise.tables.summaries import rows_aside
 from noisewise.tables.table import Table
 
 MAX_BYTES = 100_000_000
 MAX_ROWS = 1_048_576  # as in Excel
 MAX_CELLS = 20_000_000
+MAX_COLUMNS = 16_384  # as in Excel
 _HEADER_WITHIN = 100  # rows that are not empty
 
 
@@ -22,54 +26,68 @@ def read_table(
     *,
     names: Sequence[str] = (),
     words: Sequence[str] = (),
+    sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    meanings: Mapping[str, str] | None = None,
+    keep_rows: Collection[int] = (),
+    skip_rows: Collection[int] = (),
     max_rows: int = MAX_ROWS,
     keep_empty_rows: bool = False,
 ) -> Table:
-    """Read a CSV or xlsx file as people save them. Without a header, the columns are named 1, 2 and so on.
+    """Read a CSV file or a workbook as people save them. Without a header, the columns are named 1, 2 and so on.
 
     Args:
         path: The file. Its content, not its name, says which kind it is.
         names: Columns that the caller expects. They help to find the sheet, the separator and the header.
-        words: Other text that the caller expects, which helps to recognise a code page.
+        words: Options that the caller expects. They help to recognise a code page, and never mark a total.
+        sheet: The title of a workbook's sheet, if it is not to be found.
         decimal: "." or ",", for numbers such as 1,234 that the file itself does not settle.
         encoding: That of a text file, if it is not to be detected.
+        meanings: By word, what to read in its place.
+        keep_rows: The numbers of rows that are data, whatever they look like.
+        skip_rows: The numbers of rows to leave out.
         max_rows: A longer table is refused.
         keep_empty_rows: Keep those between the first and last rows of data, as a recording with gaps needs.
     """
     if decimal not in (None, ".", ","):
         raise UsageError(f"The decimal mark is . or , and not {decimal!r}.")
     source, data = str(path), _content(Path(path))
-    separator = None
-    if data.startswith(b"PK\x03\x04"):
-        raw = workbook.rows_of(data, source, names, max_rows)
+    separator, book = None, workbook.Sheet([])
+    if data.startswith(workbook.SIGNATURES):
+        book = workbook.read_sheet(data, source, names, sheet, max_rows, MAX_CELLS)
+        rows = _filled_rows(book.rows, source, max_rows)
     else:
         text = delimited.decode(data, source, encoding, [*names, *words])
         separator = delimited.separator_of(text, names)
         if max(text.count("\n"), text.count("\r")) > 2 * MAX_ROWS or text.count(separator) > MAX_CELLS:
             raise _too_long(source, max_rows)
-        raw = delimited.rows_of(text, separator, source)
-    rows = _filled_rows(raw, source, max_rows)
+        rows = _filled_rows(delimited.rows_of(text, separator, source), source, max_rows)
+    if absent := [number for number in (*skip_rows, *keep_rows) if number not in rows]:
+        raise UsageError(f"{source} has nothing in row {absent[0]}. Count the rows as a spreadsheet does, from 1.")
+    filled, rows = set(rows), {number: row for number, row in rows.items() if number not in skip_rows}
     if not rows:
         raise UsageError(f"{source} is empty. It needs a row of column names, and rows of values under it.")
+    if (width := max(map(len, rows.values()))) > MAX_COLUMNS or width * len(rows) > 2 * MAX_CELLS:
+        raise _too_long(source, max_rows)
+    if _lies_on_its_side(rows, names):
+        rows = dict(enumerate(map(list, zip_longest(*rows.values(), fillvalue="")), 1))
+        filled, separator, book.merged = set(rows), None, {}
+        book.account.append("The runs lie side by side, so `row 2` here means the sheet's second column.")
 
-    top = _header_number(islice(rows.items(), _HEADER_WITHIN), names)
-    header = rows[top] if top else [str(i + 1) for i in range(max(map(len, rows.values())))]
-    numbers = [number for number, row in rows.items() if number > top and not (top and row == header)]
-    numbers = [number for number in numbers if not _is_comment(rows[number])]
+    headings, numbers = _header_and_data(rows, names, source, separator)
     if len(numbers) > max_rows:
         raise _too_long(source, max_rows)
-    for number in numbers if separator in (",", " ") else ():
-        if len(rows[number]) > len(header) and any(rows[number][len(header) :]):
-            raise UsageError(
-                f"{source}, row {number}, column {len(header) + 1}: there are more cells than column names. "
-                "If a number has a decimal comma, put it in quotes or use a point; otherwise name the column."
-            )
     if keep_empty_rows and numbers:
         kept = set(numbers)
-        numbers = [n for n in range(numbers[0], numbers[-1] + 1) if n in kept or n not in rows]
-    return Table(source, list(map(as_text, header)), [rows.get(number, ()) for number in numbers], numbers, decimal)
+        numbers = [n for n in range(numbers[0], numbers[-1] + 1) if n in kept or n not in filled or n in skip_rows]
+    table = Table(source, headings, [rows.get(number, ()) for number in numbers], numbers, decimal, book.merged)
+    table.account += book.account
+    if units := [f"{heading.name} in {heading.unit_below}" for heading in headings if heading.unit_below]:
+        table.note(f"Units, from the header: {', '.join(units[:10])}.")
+    for word, meaning in (meanings or {}).items():
+        table.reword(word, meaning)
+    return _without_summaries(table, keep_rows, words)
 
 
 def _content(path: Path) -> bytes:
@@ -80,8 +98,6 @@ def _content(path: Path) -> bytes:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
     if large or len(data) > MAX_BYTES:
         raise UsageError(f"{path} is larger than {MAX_BYTES // 10**6} MB, the limit. Leave out rows or columns.")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise UsageError(f"{path} is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
     return data
 
 
@@ -101,23 +117,51 @@ def _too_long(source: str, max_rows: int) -> UsageError:
     return UsageError(f"{source} is past the limit of {max_rows:,} rows or {MAX_CELLS:,} cells. Use part of it.")
 
 
-def _is_comment(row: Sequence[Cell]) -> bool:
-    return isinstance(row[0], str) and row[0].startswith("# ")
+def _lies_on_its_side(rows: Mapping[int, Sequence[Cell]], names: Sequence[str]) -> bool:
+    """Whether the first column holds the names, each with its values to the right."""
+    if not 2 <= len(rows) <= _HEADER_WITHIN or any(is_number(row[0]) for row in rows.values()):
+        return False
+    named = [row for row in rows.values() if names_among(row[:1], names)]
+    across = [cell for row in rows.values() for cell in row[1:]]
+    return bool(named) and not names_among(across, names) and any(sum(map(is_number, row)) >= 3 for row in named)
 
 
-def _header_number(top_rows: Iterable[tuple[int, list[Cell]]], names: Sequence[str]) -> int:
-    """The row with most of the names, or else the first full row of words. 0 if there is none."""
-    rows = {number: [cell for cell in row if cell != ""] for number, row in top_rows}
-    counts = {number: sum(map(is_number, row)) for number, row in rows.items()}
-    data = [number for number in rows if counts[number]] or list(rows)
-    width, usual = median_high(len(rows[number]) for number in data), median_high(counts[number] for number in data)
-    wanted = set(map(folded, names))
+def _header_and_data(
+    rows: Mapping[int, Sequence[Cell]], names: Sequence[str], source: str, separator: str | None
+) -> tuple[list[Heading], list[int]]:
+    """The headings, and the numbers of the rows under them, less comments and a header that comes again."""
+    headings, used = find_header(dict(islice(rows.items(), _HEADER_WITHIN)), names)
+    header, last = [rows[number] for number in used], max(used, default=0)
+    numbers = [number for number, row in rows.items() if number > last and row not in header and not is_comment(row)]
+    width = max((len(rows[number]) for number in numbers), default=0)
+    if not used:
+        return [Heading(str(index + 1)) for index in range(width)], numbers
+    if separator in (",", " "):
+        _require_whole_numbers(rows, numbers, len(headings), source)
+    return headings + [Heading("")] * (width - len(headings)), numbers
 
-    def merit(number: int) -> tuple[int, bool, int]:
-        row = rows[number]
-        return len(wanted.intersection(map(folded, row))), not _is_comment(row), min(len(row) - counts[number], width)
 
-    best = max((number for number in rows if number <= data[-1]), key=merit)
-    named = merit(best)[0] or (counts[best] < max(usual, 1) and 2 * len(rows[best]) >= width)
-    # A row of words below much data is a row of missing values or a remark.
-    return best if named and (merit(best)[0] or sum(n < best and counts[n] >= usual > 0 for n in rows) < 3) else 0
+def _require_whole_numbers(rows: Mapping[int, Sequence[Cell]], numbers: Sequence[int], named: int, source: str) -> None:
+    """An unquoted 2,106 is two cells, and moves the rest of its row along, perhaps into a column of notes."""
+    usual = max(Counter(len(rows[number]) for number in numbers).most_common(1), default=(0, 0))[0]
+    for number in (number for number in numbers if len(rows[number]) > min(usual, named)):
+        row = list(map(as_text, rows[number]))
+        extra = any(row[named:])
+        spilled = len(row) > usual and row[usual - (len(row) > named)].isdigit()
+        split = any(re.fullmatch(r"-?\d+", first) and re.match(r"\d", second) for first, second in pairwise(row))
+        if extra or (spilled and split):
+            problem = "there are more cells than column names" if extra else "there are more cells than in other rows"
+            raise UsageError(
+                f"{source}, row {number}, column {min(named + 1, len(row))}: {problem}. If a number has a comma in it, "
+                f"put it in quotes; otherwise {'name the column' if extra else 'give each row as many commas'}."
+            )
+
+
+def _without_summaries(table: Table, keep_rows: Collection[int], options: Collection[str]) -> Table:
+    aside = {row: why for row, why in rows_aside(table, options).items() if table.row_numbers[row] not in keep_rows}
+    by_reason: dict[str, list[int]] = {}
+    for row, why in aside.items():
+        by_reason.setdefault(why if len(aside) <= 6 else why.partition(",")[0], []).append(row)
+    for why, rows in by_reason.items():
+        table.note(f"Left out {table.rows_named(rows)}: {why} (--keep-row {table.row_numbers[rows[0]]}).")
+    return table.only([row for row in range(len(table)) if row not in aside]) if aside else table

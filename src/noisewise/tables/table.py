@@ -1,102 +1,149 @@
-"""Named columns, and the numbers in them."""
+"""Named columns, and an account of what was made of them."""
 
-import math
+from __future__ import annotations
+
+import copy
 import re
-import reprlib
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-
-import numpy as np
+from itertools import islice, pairwise, zip_longest
 
 from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.tables.cells import Cell, as_number, as_text, folded, is_missing
+from noisewise.tables import numeric, words
+from noisewise.tables.cells import Cell, as_text, folded
+from noisewise.tables.header import Heading, ways_to_match
+from noisewise.tables.marks import marks_shown
+from noisewise.tables.numeric import Expected, Numbers
 
 _SAMPLE_ROWS = 1000
-_GROUPED = {".": re.compile(r",.*[.,]"), ",": re.compile(r"\..*[.,]")}  # by decimal mark
+_NAMED_ROWS = 6
 
 
 class Table:
-    """The rows under a header. Rows are indexed from 0; messages number them as a spreadsheet does."""
+    """The rows under a header. Rows are indexed from 0; messages number them as a spreadsheet does.
+
+    `merged` has, by column, the numbers of the rows whose cell is part of the one above.
+    """
 
     def __init__(
         self,
         source: str,
-        names: Sequence[str],
+        headings: Sequence[str | Heading],
         rows: Sequence[Sequence[Cell]],
         row_numbers: Sequence[int],
         decimal: str | None = None,
+        merged: Mapping[int, Collection[int]] | None = None,
     ) -> None:
-        self.source, self.names, self.row_numbers = source, tuple(names), row_numbers
-        self._rows, self._decimal = rows, decimal
+        self.headings = [Heading(item) if isinstance(item, str) else item for item in headings]
+        self.source, self.row_numbers, self.decimal = source, row_numbers, decimal
+        self.account: list[str] = []
+        self._columns: list[Sequence[Cell]] = [*islice(zip_longest(*rows, fillvalue=""), len(headings))]
+        self._columns += [[""] * len(rows)] * (len(headings) - len(self._columns))
+        self._merged = merged or {}
+        self._found: dict[str, list[int]] = {}
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self.row_numbers)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(heading.name for heading in self.headings)
+
+    @property
+    def columns(self) -> Sequence[Sequence[Cell]]:
+        return self._columns
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the file shows."""
+        cells = (cell for column in self._columns for cell in column[:_SAMPLE_ROWS] if isinstance(cell, str))
+        return marks_shown(re.sub(r" ?[%°].*", "", cell) for cell in set(cells))
 
     def has(self, name: str) -> bool:
         return bool(self._matches(name))
 
     def name(self, name: str) -> str:
         """The file's own spelling of a column's name."""
-        return self.names[self._index(name)]
+        return self.heading(name).name
 
-    def cells(self, name: str) -> list[Cell]:
-        index = self._index(name)
-        return [row[index] if index < len(row) else "" for row in self._rows]
+    def heading(self, name: str) -> Heading:
+        return self.headings[self._index(name)]
+
+    def unit(self, name: str) -> str:
+        return self.heading(name).unit
+
+    def cells(self, name: str) -> Sequence[Cell]:
+        return self._columns[self._index(name)]
 
     def texts(self, name: str) -> list[str]:
         return [as_text(cell) for cell in self.cells(name)]
 
-    def numbers(self, name: str, *, words: Sequence[str] = ()) -> Array:
-        """A column's numbers. NaN stands for a blank, for NA and its kin, and for any of the lower-case `words`."""
-        cells = self.cells(name)
-        if self._decimal != "," and "," not in self._marks and (plain := _plain_numbers(cells)) is not None:
-            return plain
-        numbers, unclear = np.full(len(cells), math.nan), []
-        for row, cell in enumerate(cells):
-            if is_missing(cell) or (words and folded(cell) in words):
-                continue
-            point, comma = as_number(cell, "."), as_number(cell, ",")
-            if point is None and comma is None:
-                also = f", or `{words[0]}`" if words else ""
-                raise self.error(row, name, f"{reprlib.repr(cell)} is not a number. Write a plain number{also}.")
-            numbers[row] = comma if point is None else point
-            if point is not None and comma is not None and point != comma:
-                unclear.append(row)
-        if unclear:
-            marks = _marks_shown(cells)
-            grouped = {mark for mark in marks if any(_GROUPED[mark].search(as_text(cell)) for cell in cells)}
-            for row in unclear:
-                numbers[row] = self._settle(row, name, str(cells[row]), marks, grouped)
-        return numbers
+    def numbers(self, name: str, expected: Expected | None = None) -> Array:
+        """A column's numbers. NaN stands for a blank, and for NA and its kin."""
+        return numeric.read_numbers(self, name, expected or Expected(), results=False).values
+
+    def results(self, name: str, expected: Expected | None = None) -> Numbers:
+        """A column of measurements, some of which may have an error, lie below a limit or have failed."""
+        return numeric.read_numbers(self, name, expected or Expected(), results=True)
+
+    def only(self, rows: Sequence[int]) -> Table:
+        """Some of the rows, with the same account."""
+        part = copy.copy(self)
+        part.row_numbers = [self.row_numbers[row] for row in rows]
+        part._columns = [[column[row] for row in rows] for column in self._columns]
+        return part
+
+    def rename(self, name: str, new: str) -> None:
+        index = self._index(name)
+        others = (replace(item, name=f"{new} (as written)") if item.name == new else item for item in self.headings)
+        self.headings = [Heading(new, self.unit(name)) if i == index else item for i, item in enumerate(others)]
+        self._found = {}
+
+    def reword(self, word: str, meaning: str) -> None:
+        """Put `meaning` in each cell that holds `word`, as it is spelled or else in any case."""
+        present = {cell for column in self._columns for cell in column}
+        cells = present & {word} or {cell for cell in present if folded(cell) == folded(word)}
+        self._columns = [[meaning if cell in cells else cell for cell in column] for column in self._columns]
+
+    def fill_down(self, name: str, *, blanks: bool | None = None) -> None:
+        """Copy a value into the merged cells and ditto marks below it, and into the `blanks`.
+
+        With None, blanks are filled where each value heads a group of rows, as merged cells do once saved as CSV.
+        """
+        index = self._index(name)
+        cells, merged = list(self._columns[index]), self._merged.get(index, ())
+        if blanks is None:
+            blanks = not merged and _heads_groups(cells)
+        copies = words.DITTO | {""} if blanks else words.DITTO
+        rows = [row for row in range(1, len(cells)) if cells[row] in copies or self.row_numbers[row] in merged]
+        for row in rows:
+            cells[row] = cells[row - 1]
+        if rows:
+            self._columns[index] = cells
+            self.note(f"Column `{self.name(name)}`: a value holds for the merged or empty cells below it.")
+
+    def note(self, text: str) -> None:
+        if text not in self.account:
+            self.account.append(text)
+
+    def rows_named(self, rows: Sequence[int]) -> str:
+        """Such as "rows 4, 7 and 9"."""
+        numbers = [str(self.row_numbers[row]) for row in rows[:_NAMED_ROWS]]
+        if len(rows) > _NAMED_ROWS:
+            numbers.append(f"{len(rows) - _NAMED_ROWS:,} more")
+        return f"row {numbers[0]}" if len(rows) == 1 else f"rows {', '.join(numbers[:-1])} and {numbers[-1]}"
 
     def error(self, row: int, name: str, problem: str) -> UsageError:
         """An error to raise about one cell."""
         return UsageError(f"{self.source}, row {self.row_numbers[row]}, column `{self.name(name)}`: {problem}")
 
-    def _settle(self, row: int, name: str, text: str, column_marks: set[str], grouped: set[str]) -> float | None:
-        """Read a number such as 1,234 by what the rest of its column, or else of the table, shows."""
-        own = "," if "," in text else "."
-        marks = column_marks or self._marks or {"."}
-        if self._decimal is None and marks != {own} and marks != grouped:
-            raise self.error(
-                row,
-                name,
-                f"{text} may be {as_number(text, own):g} or {re.sub('[.,]', '', text)}. "
-                "Name the decimal mark with --decimal . or --decimal ,",
-            )
-        if self._decimal is None and len(marks) > 1:
-            raise self.error(row, name, f"{text} stands among both decimal marks. Use one, or give --decimal.")
-        return as_number(text, self._decimal or next(iter(marks)))
-
-    @cached_property
-    def _marks(self) -> set[str]:
-        cells = [cell for row in self._rows[:_SAMPLE_ROWS] for cell in row]
-        return _marks_shown(cells)
-
     def _matches(self, name: str) -> list[int]:
-        exact = [index for index, own in enumerate(self.names) if own == name]
-        return exact or [index for index, own in enumerate(self.names) if folded(own) == folded(name)]
+        if name not in self._found:
+            found = ([i for i, item in enumerate(self.headings) if same(item)] for same in ways_to_match(name))
+            self._found[name] = next(filter(None, found), [])
+        return self._found[name]
 
     def _index(self, name: str) -> int:
         matches = self._matches(name)
@@ -104,21 +151,17 @@ class Table:
             listed = ", ".join(filter(None, self.names[:30]))
             raise UsageError(f"{self.source} has no column `{name}`. Its columns are: {listed}.")
         if len(matches) > 1:
-            first, second = (index + 1 for index in matches[:2])
-            raise UsageError(f"{self.source}: columns {first} and {second} are both named `{name}`. Rename one.")
+            first, second = matches[:2]
+            names = f"`{self.names[first]}` or `{self.names[second]}`"
+            fix = "Rename one." if self.names[first] == self.names[second] else f"Say which: {names}."
+            raise UsageError(f"{self.source}: columns {first + 1} and {second + 1} are both named `{name}`. {fix}")
         return matches[0]
 
 
-def _marks_shown(cells: Sequence[Cell]) -> set[str]:
-    """The decimal marks of the cells that can be read in one way only."""
-    readings = ((as_number(cell, "."), as_number(cell, ",")) for cell in set(cells))
-    return {"," if point is None else "." for point, comma in readings if (point is None) != (comma is None)}
-
-
-def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
-    """The quick way, for a column that Python can read as it stands."""
-    try:
-        numbers = np.array([math.nan if cell == "" else float(cell) for cell in cells])
-    except ValueError:
-        return None
-    return None if np.isinf(numbers).any() or any("_" in cell for cell in cells if isinstance(cell, str)) else numbers
+def _heads_groups(cells: Sequence[Cell]) -> bool:
+    """A value stands at the top of each group, and nowhere else. An input that is now and then idle looks otherwise."""
+    heads = [row for row, cell in enumerate(cells) if cell != ""]
+    if len(heads) < 2 or heads[0] or any(cells[above] == cells[below] for above, below in pairwise(heads)):
+        return False
+    sizes = [below - above for above, below in pairwise([*heads, len(cells)])]
+    return min(sizes) > 1 or (sizes.count(1) <= len(sizes) / 3 and len({cells[row] for row in heads}) == len(heads))

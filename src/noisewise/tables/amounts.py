@@ -1,0 +1,58 @@
+"""A cell such as `60 °C`, `<0.1` or `85 ± 2 %`, taken apart."""
+
+import re
+from typing import NamedTuple
+
+from noisewise.tables.cells import Cell, is_number, plain
+from noisewise.tables.units import known_unit
+
+_DIGITS = r"[-+]?(?:\d[\d.,']*(?: \d{3}[\d.,']*)*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_UNIT = r"(?:mol|wt\.?|vol\.?) ?%|° ?[CF]|(?:[^\W\d]|[%°$€£¥₹])[^\s±+*†‡()\[\]]*"
+_AMOUNT = re.compile(
+    r"(?:(?P<bound>[<>])=?|(?P<sign>[≤≥])|[~≈]|(?i:ca\.?|approx\.?|about|circa))? ?"
+    rf"(?:(?P<minus>-)?(?P<currency>[$€£¥₹]) ?)?(?P<number>{_DIGITS}|\([\d.,]+\))(?:(?P<gap> ?)(?P<unit>{_UNIT}))?"
+    rf"(?: ?(?:±|\+/?-) ?(?P<error>{_DIGITS})(?: ?(?P<last>{_UNIT}))?)?"
+    r"(?: ?(?:[*†‡]+|\[[a-z]\]))?"  # the mark of a footnote
+)
+_POWER = re.compile(r" ?[x×*·] ?10(?:\^|(?=-))([-+]?\d+)")
+_DURATION = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)|()(\d+):(\d\d\.\d+)")
+_LONGEST = 60
+
+
+class Amount(NamedTuple):
+    """The number and its error are still as written, since the decimal mark is the column's to settle."""
+
+    number: Cell
+    unit: str = ""
+    bound: str = ""  # < or >
+    error: str = ""
+    relative: bool = False  # whether the error is a percentage of the number
+
+
+def amount_in(cell: Cell) -> Amount | None:
+    if isinstance(cell, float) or is_number(cell):
+        return Amount(cell)
+    if len(cell) > _LONGEST:
+        return None
+    text = _POWER.sub(r"e\1", " ".join(plain(cell).removeprefix("'").split()))
+    if not (found := _AMOUNT.fullmatch(text)):
+        return None
+    number, error = (found["minus"] or "") + found["number"], found["error"] or ""
+    relative = found["last"] == "%" and found["unit"] not in (None, "%")
+    unit = found["currency"] or found["unit"] or found["last"] or ""
+    if not is_number(number) or (error and not is_number(error)) or (found["currency"] and found["unit"]):
+        return None
+    if found["last"] not in (None, unit) and not relative:
+        return None
+    if unit and not known_unit(unit) and not found["gap"]:
+        return None  # a name, such as 3a
+    return Amount(number, unit, found["bound"] or {"≤": "<", "≥": ">"}.get(found["sign"], ""), error, relative)
+
+
+def duration_in(cell: Cell) -> Amount | None:
+    """1:02:30 or 2:30.5, in seconds. 2:30 could be either hours or minutes."""
+    found = _DURATION.fullmatch(cell) if isinstance(cell, str) else None
+    if found is None:
+        return None
+    hours, minutes, seconds = (float(part or 0) for part in found.groups() if part is not None)
+    return Amount(3600 * hours + 60 * minutes + seconds, "s")
