@@ -30,6 +30,10 @@ class TrialError(NoisewiseError):
         self.at_least = at_least
 
 
+class SignatureError(TrialError):
+    """The objective failed in a way that no other setting will mend."""
+
+
 def whole_number(name: str, value: Any, *, least: int = 1, most: int | None = None) -> int:
     """`value` as an int. Floats such as 1e4 pass, as long as they are whole."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:

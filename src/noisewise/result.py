@@ -44,7 +44,8 @@ class Trial:
     Trials with the same `seed` get the same random numbers. The `purpose` is "search", "confirm" for a fresh run of
     the answer, "baseline" for a fresh run of `x0`, or "added" for a measurement from elsewhere. `metrics` holds any
     other numbers that came with the value, and `standard_error` is that of a `Measured` one. A timed run that
-    was cut short would have taken `at_least` so long.
+    was cut short would have taken `at_least` so long. With `instances`, `instance` is the one to run on. With
+    capping, the run may be ended once its value reaches `cap`.
     """
 
     id: int
@@ -57,6 +58,8 @@ class Trial:
     metrics: Mapping[str, float] | None = None
     standard_error: float | None = None
     at_least: float | None = None
+    instance: Any = None
+    cap: float | None = None
 
     @property
     def pending(self) -> bool:

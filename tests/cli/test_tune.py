@@ -1,5 +1,9 @@
 import json
+import os
+import re
+import select
 import shlex
+import signal
 import subprocess
 import sys
 
@@ -76,6 +80,10 @@ def test_a_program_that_always_fails_ends_early_with_status_1(cli, tmp_path):
         ("-p n=1..3 --price 1", "touch {n}", "Add --time"),
         ("-p n=1..3 --time --metric x", "touch {n}", "--price"),
         ("-p n=1..3 --timeout 0", "touch {n}", "more than 0"),
+        ("-p n=1..3 --ok-exit ten", "touch {n}", "10,20"),
+        ("-p n=1..3 --env {n}", "touch ran", "NAME=VALUE"),
+        ("-p n=1..3 --prepare 'touch {m}'", "touch {n}", "Add -p m=VALUES"),
+        ("-p n=1..3", "touch {n} {instance}", "Add --instances"),
         ("-p n=1..3 --method best", "touch {n}", "auto"),
     ],
 )
@@ -95,3 +103,79 @@ def test_an_interrupt_gives_the_result_so_far(name, tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=50)
     assert run.returncode == 130
     assert json.loads(run.stdout)["nfev"] == 5
+
+
+RANDOM = "--method random --seed 0 --json"
+
+
+def test_units_decide_the_winner_and_the_first_reading_is_shown(cli):
+    run = tune(cli, f"-p took=800us,1.2ms --x0 took=800us --budget 8 {RANDOM}", "echo", "took {took}")
+    assert (json.loads(run.stdout)["x"], json.loads(run.stdout)["fun"]) == ({"took": "800us"}, 0.0008)
+    assert run.stderr == "Read 800us as 0.0008 s from: took 800us\n"
+
+
+def test_a_solver_that_succeeds_with_10_is_told_of_ok_exit(cli):
+    solver = "sh", "-c", "echo {n}; exit 10"
+    assert "--ok-exit 10,20" in tune(cli, f"-p n=1..3 --budget 4 {RANDOM}", *solver).stderr
+    assert json.loads(tune(cli, f"-p n=1..3 --budget 4 --ok-exit 10,20 {RANDOM}", *solver).stdout)["nfail"] == 0
+
+
+def test_the_scripts_surround_each_run_and_a_build_is_not_repeated(cli, tmp_path):
+    scripts = "--setup 'echo S{n} >> log' --prepare 'echo P >> log' --cleanup 'echo C >> log' --warmup 2"
+    tune(cli, f"-p n=7..7 --budget 2 {scripts} {RANDOM}", "sh", "-c", "echo R >> log; echo 1")
+    assert "".join((tmp_path / "log").read_text().split()) == "S7" + "PRC" * 4
+
+
+def test_the_scripts_are_not_timed_and_the_winning_build_is_printed(cli):
+    build = """--setup 'printf "#!/bin/sh\\n: %s" {n} > job; chmod +x job'"""
+    run = tune(cli, f"-p n=7..7 --budget 2 --time {build} --prepare 'sleep 0.3'", "./job")
+    assert float(re.search(r"mean +(\S+)", run.stdout)[1]) < 0.3
+    assert run.stdout.endswith("7 > job; chmod +x job\n./job\n")
+
+
+@pytest.mark.parametrize(("option", "log"), [("--prepare 'echo no disk >&2; false'", ""), ("", "C\nC\n")])
+def test_a_failed_prepare_skips_the_run_and_a_failed_run_is_cleaned_up(cli, tmp_path, option, log):
+    (tmp_path / "log").touch()
+    run = tune(cli, f"-p n=1..3 --budget 2 {option} --cleanup 'echo C >> log' {RANDOM}", "false", "{n}")
+    assert (run.exit_code, (tmp_path / "log").read_text()) == (1, log)
+    assert ("--prepare command exited with status 1" in run.stderr and "stderr: no disk" in run.stderr) == bool(option)
+
+
+def test_an_input_reaches_the_environment_and_an_idle_one_does_not(cli):
+    inputs = "-p mode=a,b -p 'n=5..5 if mode=a' --env MODE={mode} --env N={n}"
+    result = json.loads(tune(cli, f"{inputs} --budget 12 {RANDOM}", "sh", "-c", "echo ${N-1}").stdout)
+    assert (result["fun"], result["command"][:3]) == (1, ["env", "MODE=b", "sh"])
+
+
+def test_workers_have_a_number_each_and_the_environment_of_the_user(cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    script = 'cd "$0"; mkdir {worker} && sleep 0.05 && rmdir {worker} && echo {worker}$OMP_NUM_THREADS >> log; echo {n}'
+    assert tune(cli, f"-p n=1..9 --budget 12 --workers 2 {RANDOM}", "sh", "-c", script, tmp_path).exit_code == 0
+    numbers = (tmp_path / "log").read_text().split()
+    assert (len(numbers), set(numbers)) == (12, {"0", "1"})
+
+
+def test_max_time_ends_a_run_that_hangs_and_keeps_the_rest(cli, tmp_path):
+    script = "echo >> runs; if [ $(wc -l < runs) -gt 3 ]; then sleep 600; fi; echo {n}"
+    run = tune(cli, f"-p n=0.0..1.0 --max-time 1.5 --cleanup 'echo >> cleaned' {RANDOM}", "sh", "-c", script)
+    assert [json.loads(run.stdout)[key] for key in ("status", "nfev", "nfail")] == ["time_up", 3, 0]
+    assert (run.exit_code, (tmp_path / "cleaned").read_text()) == (0, "\n" * 4)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_leaves_no_child_and_cleans_up(workers, tmp_path):
+    os.mkfifo(tmp_path / "held")
+    reader = os.open(tmp_path / "held", os.O_RDONLY | os.O_NONBLOCK)
+    script = "echo >> runs; if [ $(wc -l < runs) -gt 5 ]; then (printf x; sleep 60) > held & wait; fi; echo {n}"
+    start = "import signal, noisewise.cli as c; signal.signal(signal.SIGINT, signal.default_int_handler); c.main()"
+    options = f"tune -p n=0.0..1.0 --workers {workers} {RANDOM} --cleanup 'echo >> cleaned' -- sh -c"
+    command = [sys.executable, "-c", start, *shlex.split(options), script]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, start_new_session=True) as run:
+        with open(tmp_path / "held", "wb"):  # so that the pipe does not seem to end before they have all opened it
+            for _ in range(workers):
+                assert select.select([reader], [], [], 50)[0] and os.read(reader, 1) == b"x"
+        os.killpg(run.pid, signal.SIGINT)
+        assert json.loads(run.communicate(timeout=50)[0])["status"] == "interrupted"
+    assert select.select([reader], [], [], 20)[0] and os.read(reader, 1) == b""
+    os.close(reader)
+    assert (tmp_path / "cleaned").read_text() == (tmp_path / "runs").read_text()

@@ -1,15 +1,19 @@
 import os
 import pickle
 import select
+import subprocess
+import sys
 import tracemalloc
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import noisewise as nw
 from noisewise.errors import TrialError
+from noisewise.programs import shell
 from noisewise.programs.command import Command
-from noisewise.programs.program import Measurement, Program
+from noisewise.programs.program import RESULT, Measurement, Program
 
 quick = settings(derandomize=True, max_examples=60, deadline=None, database=None)
 
@@ -75,3 +79,65 @@ def test_no_child_outlives_a_timeout_or_the_program(ending, tmp_path):
     assert select.select([reader], [], [], 20)[0]
     assert os.read(reader, 1) == b""
     os.close(reader)
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
+    return bool(state) and not state.startswith("Z")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a session's processes")
+@pytest.mark.parametrize("escape", ["timeout 60", "setsid -w"])
+def test_a_capped_run_ends_children_that_left_its_group(escape, tmp_path):
+    script = f"""{escape} sh -c 'echo $$ > "$0"; exec sleep 60' "$0"; :"""
+    assert Measurement(time=True).outcomes(["sh", "-c", script, str(tmp_path / "pid")], cap=0.5) == {RESULT: 0.5}
+    assert not is_running(int((tmp_path / "pid").read_text()))
+
+
+def test_one_run_gives_several_numbers_and_its_time():
+    script = """echo '{"fit": {"r2": 0.9}}'; echo 'peak: 2 MB' >&2"""
+    outcomes = Measurement(time=True).outcomes(["sh", "-c", script], ["time", "fit.r2", "peak"])
+    assert outcomes == {"time": outcomes[RESULT], RESULT: outcomes[RESULT], "fit.r2": 0.9, "peak": 2e6}
+
+
+def test_a_timeout_is_a_lower_bound_only_on_a_time():
+    for time, bound in ((True, 0.05), (False, None)):
+        with pytest.raises(TrialError) as failed:
+            Measurement(time=time, timeout=0.05)(["sleep", "60"])
+        assert failed.value.at_least == bound
+
+
+@pytest.mark.parametrize(
+    ("line", "left"),
+    [
+        ("job --beta={beta} -v", "job -v"),
+        ("job --beta {beta} -v", "job -v"),
+        ("job --set beta={beta} -v", "job -v"),
+        ("job -v -DBETA={beta}", "job -v"),
+        ("job -v {fast} in", "job -v in"),
+    ],
+)
+def test_an_idle_input_leaves_no_stray_argument_and_takes_no_other(line, left):
+    inputs = {"beta": nw.Real(0, 1), "fast": nw.Choice(["", "--fast"])}
+    assert Command(tuple(line.split())).fill({}, 0, inputs) == left.split()
+    assert Command.of_script(line).fill({}, 0, inputs)[-1].split() == left.split()
+
+
+@settings(quick, max_examples=25)
+@given(st.text("a '\"\\$`;*(\n{}é", min_size=1))
+def test_a_value_stays_text_wherever_it_stands_in_a_script(value):
+    script = """printf '%s|' {v} "{v}" '{v}' "it's {v}" 'a\\'{v} "$(printf %s. {v})" """
+    output = subprocess.check_output(Command.of_script(script).fill({"v": value}, 0), text=True)
+    assert output == f"{value}|{value}|{value}|it's {value}|a\\{value}|{value}.|"
+
+
+def test_an_input_may_be_named_worker_and_a_shell_keeps_its_own_variable():
+    assert Command(("{worker}",)).fill({"worker": 8}, 0, worker=0) == ["8"]
+    assert Command(("{worker}", "${worker}")).fill({}, 0, worker=1) == ["1", "${worker}"]
+
+
+def test_on_windows_a_backslash_is_part_of_a_path(monkeypatch):
+    monkeypatch.setattr(shell.sys, "platform", "win32")
+    words = shell.split(r'C:\tools\job.exe "C:\My Files\in.txt"')
+    assert words == [r"C:\tools\job.exe", r"C:\My Files\in.txt"]
+    assert shell.to_paste(words) == r'C:\tools\job.exe "C:\My Files\in.txt"'

@@ -1,22 +1,27 @@
 """A command line with `{name}` placeholders."""
 
+import functools
 import itertools
 import os
 import re
 import shlex
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from noisewise.errors import UsageError
+from noisewise.programs import shell
 from noisewise.task.space import Listed
 
-SEED = "seed"
+SEED, WORKER, INSTANCE = "seed", "worker", "instance"
 
 _NAME = r"[^\W\d][\w-]*"
-_FLAG = re.compile(r"--?[^\W\d][\w.-]*")
+_FLAG = r"--?[^\W\d][\w.-]*"
 _PLACEHOLDER = re.compile(rf"\{{\{{(?P<escaped>{_NAME})\}}\}}|\{{(?P<name>{_NAME})\}}")
+_SCRIPT_WORDS = re.compile(
+    rf"[ \t]+(?:(?P<flag>{_FLAG})[ \t]+(?!-))?(?P<word>[\w.=:,/+-]*(?:\{{{_NAME}\}}[\w.=:,/+-]*)+)"
+)
 
 
 @dataclass(frozen=True)
@@ -24,41 +29,64 @@ class Command:
     """A program and its arguments.
 
     Only `{name}` is a placeholder, so awk's `{print $1}` and JSON's `{"a": 1}` stand as they are. `{{name}}` gives
-    the text `{name}`. A shell's `${name}` is left alone unless `name` is an input.
+    the text `{name}`. A shell's `${name}` is left alone unless `name` is an input. In a shell's script the instance is
+    quoted, and so is every value with `quotes_values`.
     """
 
     arguments: tuple[str, ...]
+    quotes_values: bool = False
+
+    @classmethod
+    def of_script(cls, script: str) -> "Command":
+        return cls(shell.through_shell(script), quotes_values=True)
+
+    def uses(self, name: str) -> bool:
+        return any(found["name"] == name and (name == SEED or not _is_variable(found)) for found in self._names())
 
     @property
     def uses_seed(self) -> bool:
         """Whether the program takes the trial's seed."""
-        return any(found["name"] == SEED for found in self._placeholders())
+        return self.uses(SEED)
 
-    def fill(self, x: Mapping[str, Any], seed: int, inputs: Collection[str] = ()) -> list[str]:
+    def fill(self, x: Mapping[str, Any], seed: int, inputs: Collection[str] = (), **given: object) -> list[str]:
         """The arguments for one run. A value is never split, and is never searched for placeholders.
 
-        One of the `inputs` that `x` lacks is idle. Its word goes, as in --beta={beta}, and so does the flag before a
-        bare {beta}.
+        `given` has the worker and the instance. One of the `inputs` that `x` lacks is idle. Its word goes, as in
+        --beta={beta}, and so does the flag whose value it is, as in --beta {beta}.
         """
         idle = {name for name in inputs if name not in x}
         values = {**dict.fromkeys(idle, ""), **x, SEED: seed}
 
-        def text(found: re.Match[str]) -> str:
-            return f"{{{found['escaped']}}}" if found["escaped"] else str(values.get(found["name"], found[0]))
+        def is_idle(word: str) -> bool:
+            names = {found["name"] for found in _PLACEHOLDER.finditer(word)}
+            return bool(names) and names <= idle and len(word.split()) == 1
+
+        def without_idle(found: re.Match[str]) -> str:
+            word = found["word"]
+            return "" if is_idle(word) and (word[0] == "-" or (found["flag"] and _is_value(word, inputs))) else found[0]
+
+        def text(found: re.Match[str], in_script: bool) -> str:
+            name = found["name"]
+            if name not in values and (name not in given or _is_variable(found)):
+                return f"{{{found['escaped']}}}" if found["escaped"] else found[0]
+            value = str(values[name] if name in values else given[name])
+            quote = in_script and (self.quotes_values or name not in values)
+            return shell.quoted(value, found.string, found.start()) if quote else value
 
         filled: list[str] = []
-        for before, argument in zip(("", *self.arguments), self.arguments, strict=False):
-            names = {found["name"] for found in _PLACEHOLDER.finditer(argument)}
-            if names and names <= idle and len(argument.split()) == 1:
-                if _PLACEHOLDER.fullmatch(argument) and _FLAG.fullmatch(before):
+        for index, argument in enumerate(self.arguments):
+            if in_script := shell.is_script(self.arguments, index):
+                argument = _SCRIPT_WORDS.sub(without_idle, argument)
+            if is_idle(argument):
+                if index and re.fullmatch(_FLAG, self.arguments[index - 1]) and _is_value(argument, inputs):
                     filled.pop()
             # An empty value that stands alone drops its argument, which is how a flag is switched off.
-            elif (new := _PLACEHOLDER.sub(text, argument)) or not argument:
+            elif (new := _PLACEHOLDER.sub(functools.partial(text, in_script=in_script), argument)) or not argument:
                 filled.append(new)
         return filled
 
-    def check(self, space: Mapping[str, object]) -> None:
-        """Raise `UsageError` unless the placeholders are the inputs of `space` and the program exists."""
+    def check(self, space: Mapping[str, object], beside: Iterable["Command"] = (), *, instances: bool = False) -> None:
+        """Raise `UsageError` unless the placeholders, here and `beside`, are the inputs of `space`."""
         if not self.arguments:
             raise UsageError("There is no program to run. Put it after --, as in: -- ./job --level {level}")
         if len(self.arguments) == 1 and " " in (line := self.arguments[0]) and not os.path.exists(line):
@@ -66,45 +94,61 @@ class Command:
                 "The command is one quoted argument, and no shell is there to split it.\n"
                 f"Remove the quotes or, if it needs a shell, write: -- sh -c {shlex.quote(line)}"
             )
-        self._check_placeholders(space)
-        for program in self._programs(space):
-            _check_program(program)
+        whole = Command(self.arguments + tuple(argument for other in beside for argument in other.arguments))
+        whole._check_placeholders(space, instances)
 
-    def _placeholders(self) -> list[re.Match[str]]:
+    def check_program(self, space: Mapping[str, object]) -> None:
+        """Of every program that the first argument can name, unless a number is part of the name."""
+        first = Command(self.arguments[:1])
+        options = {}
+        for found in first._names():
+            allowed = space.get(found["name"])
+            if not isinstance(allowed, Listed):
+                return
+            options[found["name"]] = allowed.options
+        for values in itertools.product(*options.values()):
+            for program in first.fill(dict(zip(options, values, strict=True)), 0):
+                _check_program(program)
+
+    def _names(self) -> list[re.Match[str]]:
         return [found for argument in self.arguments for found in _PLACEHOLDER.finditer(argument) if found["name"]]
 
-    def _check_placeholders(self, names: Collection[str]) -> None:
+    def _check_placeholders(self, names: Collection[str], instances: bool) -> None:
         for name in names:
-            if name == SEED:
-                raise UsageError("{seed} is filled in with each run's seed. Remove -p seed, or give it another name.")
+            if name == SEED or (name == INSTANCE and instances):
+                raise UsageError(f"{{{name}}} is filled in for each run. Remove -p {name}, or give it another name.")
             if not re.fullmatch(_NAME, name):
                 raise UsageError(f"{name!r} cannot name a placeholder. Use a letter, then letters, digits, _ or -.")
-        placeholders = self._placeholders()
-        for found in placeholders:
-            name = found["name"]
-            if name not in names and name != SEED and not found.string.endswith("$", 0, found.start()):
+        if INSTANCE not in names and self.uses(INSTANCE) != instances:
+            raise UsageError(
+                "The command never uses the instances. Put {instance} where each one goes."
+                if instances
+                else "The command has {instance}, but there are none. Add --instances 'cases/*'."
+            )
+        for found in self._names():
+            if (name := found["name"]) not in (*names, SEED, WORKER, INSTANCE) and not _is_variable(found):
                 raise UsageError(
                     f"The command has {{{name}}}, but there is no input of that name.\n"
                     f"Add -p {name}=VALUES, or write {{{{{name}}}}} if you mean the text {{{name}}}."
                 )
-        used = {found["name"] for found in placeholders}
+        used = {found["name"] for found in self._names()}
         if unused := [name for name in names if name not in used]:
             raise UsageError(
                 f"The command never uses the input {unused[0]}.\n"
                 f"Put {{{unused[0]}}} where its value goes, or remove -p {unused[0]}."
             )
 
-    def _programs(self, space: Mapping[str, object]) -> list[str]:
-        """Every program that the first argument can name, or none if a number is part of the name."""
-        first = Command(self.arguments[:1])
-        options = {}
-        for found in first._placeholders():
-            allowed = space.get(found["name"])
-            if not isinstance(allowed, Listed):
-                return []
-            options[found["name"]] = allowed.options
-        settings = (dict(zip(options, values, strict=True)) for values in itertools.product(*options.values()))
-        return [program for x in settings for program in first.fill(x, 0)]
+
+def _is_variable(found: re.Match[str]) -> bool:
+    return found.string.endswith("$", 0, found.start())
+
+
+def _is_value(word: str, inputs: Collection[str]) -> bool:
+    """Whether the word can be the value of a flag before it. It cannot if it is a flag itself."""
+    found = _PLACEHOLDER.match(word)
+    allowed = inputs.get(found["name"]) if found and isinstance(inputs, Mapping) else None
+    spellings = map(str, allowed.options) if isinstance(allowed, Listed) else [word]
+    return not any(re.match(r"--?[^\d.]", spelling) for spelling in spellings)
 
 
 def _check_program(program: str) -> None:

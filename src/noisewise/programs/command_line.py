@@ -1,11 +1,10 @@
 """A command typed as one string."""
 
 import re
-import shlex
-import sys
 
 from noisewise.errors import UsageError
 from noisewise.programs.command import Command
+from noisewise.programs.shell import split, through_shell
 
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 _OPERATOR = re.compile(r"[|&;<>`\n]+|\$\(")
@@ -16,9 +15,9 @@ def parse_command(line: str, *, shell: bool) -> Command:
     if not line.strip():
         raise UsageError("A command is empty. Put each one in quotes, as in: 'gzip -c big.txt'")
     if shell:
-        return Command(("cmd", "/c", line) if sys.platform == "win32" else ("sh", "-c", line))
+        return Command(through_shell(line))
     try:
-        words = shlex.split(line)
+        words = split(line)
     except ValueError as error:
         raise UsageError(f"Cannot split the command {line!r}: {str(error).lower()}. Check its quotes.") from None
     if operator := _OPERATOR.search(_QUOTED.sub("_", line.strip())):
@@ -26,5 +25,5 @@ def parse_command(line: str, *, shell: bool) -> Command:
             f"The command {line!r} has {operator[0]!r}, which only a shell understands.\n"
             "Add --shell, or put it in quotes if the program should get it as text."
         )
-    Command((words[0], "")).check({})  # the program alone: braces in its arguments are not inputs
+    Command(tuple(words)).check_program({})
     return Command(tuple(words))

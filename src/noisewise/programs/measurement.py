@@ -1,7 +1,6 @@
 """One run of a program, and the numbers that it gives."""
 
 import math
-import shlex
 import signal
 from collections.abc import Collection, Mapping, Sequence
 
@@ -10,6 +9,7 @@ from noisewise.programs.metrics import Matched, Named, metric_of
 from noisewise.programs.output import Scanner, Tail
 from noisewise.programs.process import Finished, finished_process
 from noisewise.programs.reader import Announce, Reader
+from noisewise.programs.shell import to_paste
 
 RESULT = "the result"  # the name of the number to optimize, which no printed number has
 WALL_TIME = "time"  # the name of the run's own time, if that is measured
@@ -96,9 +96,9 @@ class Measurement:
                 for (name, reader), reading in zip(readers.items(), stdout.finish(), strict=True)
             }
         except OSError as error:
-            raise failure(f"The program could not start: {error}.", shlex.join(arguments), tail) from None
+            raise failure(f"The program could not start: {error}.", to_paste(arguments), tail) from None
         except TrialError as error:
-            raise failure(str(error), shlex.join(arguments), tail, error.at_least) from None
+            raise failure(str(error), to_paste(arguments), tail, error.at_least) from None
         if self._time:
             values[RESULT] = finished.seconds + (self._price or 0) * values.get(RESULT, 0)
         return dict.fromkeys(names, finished.seconds) | values

@@ -1,25 +1,144 @@
 """An external program as an objective."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from noisewise.programs.command import Command
+from noisewise.errors import TrialError, UsageError
+from noisewise.programs import shell
+from noisewise.programs.command import INSTANCE, SEED, WORKER, Command
 from noisewise.programs.measurement import RESULT as RESULT
 from noisewise.programs.measurement import Measurement as Measurement
-from noisewise.running.objective import SeededObjective
+from noisewise.programs.measurement import failure, how_it_ended
+from noisewise.programs.output import Tail
+from noisewise.programs.process import finished_process
+from noisewise.running.objective import WORKER_VARIABLE, Case, SeededObjective
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surroundings:
+    """What goes with each run, and is not measured. The scripts are a shell's, and may have placeholders."""
+
+    setup: str | None = None  # whenever its text, filled in, differs from the last time
+    prepare: str | None = None  # before every run
+    cleanup: str | None = None  # after every run, however that ended
+    warmup: int = 0  # runs before the first measured one of each setting on each instance
+    environment: Sequence[str] = field(default=())  # each NAME=VALUE
+
+    def __post_init__(self) -> None:
+        for assignment in self.environment:
+            if not re.match(r"[^\s={}]+=", assignment):
+                raise UsageError(f"--env {assignment} sets no variable. Write NAME=VALUE, as in THREADS={{n}}.")
+
+    @property
+    def commands(self) -> list[Command]:
+        scripts = filter(None, (self.setup, self.prepare, self.cleanup))
+        return [Command(tuple(self.environment)), *map(Command.of_script, scripts)]
 
 
 class Program(SeededObjective):
-    """The objective that fills in `command` with the values of `inputs`, and measures it."""
+    """The objective that fills in `command` with the values of `inputs`, and measures it.
 
-    ends_itself = True
+    With `names`, a run gives a dict of those numbers and `RESULT`.
+    """
+
+    is_program = True
 
     def __init__(
-        self, command: Command, measure: Measurement, inputs: Sequence[str] = (), names: Sequence[str] = ()
+        self,
+        command: Command,
+        measure: Measurement,
+        inputs: Collection[str] = (),
+        names: Sequence[str] = (),
+        surroundings: Surroundings | None = None,
     ) -> None:
         self._command, self._measure, self._inputs, self._names = command, measure, inputs, names
-        self.paired = command.uses_seed
+        self._around = surroundings or Surroundings()
+        self.paired = any(each.uses(SEED) for each in (command, *self._around.commands))
+        self._set_up: list[str] | None = None
+        self._warm: set[str] = set()
+
+    def check(self, space: Mapping[str, object], *, instances: bool) -> None:
+        """Raise `UsageError` unless a run could start."""
+        self._command.check(space, self._around.commands, instances=instances)
+        if not (self._around.setup or self._around.prepare or "PATH=" in str(self._around.environment)):
+            self._command.check_program(space)  # otherwise it may be about to be built
 
     def __call__(self, x: Mapping[str, Any], seed: int) -> float | dict[str, float]:
-        outcomes = self._measure.outcomes(self._command.fill(x, seed, self._inputs), self._names)
+        return self.in_case(x, seed, Case())
+
+    def in_case(self, x: Mapping[str, Any], seed: int, case: Case) -> float | dict[str, float]:
+        run = _Run(x, seed, self._inputs, {WORKER: os.environ.get(WORKER_VARIABLE, 0), INSTANCE: case.instance})
+        if self._around.setup and (script := run.fill(Command.of_script(self._around.setup))) != self._set_up:
+            self._set_up = None
+            with _script("--setup", script, run.variables(self._around.environment)):
+                self._set_up = script
+        if self._around.warmup and (key := repr((x, case.instance))) not in self._warm:
+            self._warm.add(key)
+            for _ in range(self._around.warmup):
+                self._once(run, case.cap)
+        outcomes = self._once(run, case.cap)
         return outcomes if self._names else outcomes[RESULT]
+
+    def arguments(self, x: Mapping[str, Any], seed: int, instance: object) -> list[str]:
+        """One command that does what a run at `x` does, apart from the scripts."""
+        run = _Run(x, seed, self._inputs, {WORKER: 0, INSTANCE: instance})
+        variables = [f"{name}={value}" for name, value in run.variables(self._around.environment).items()]
+        return ["env"] * bool(variables) + variables + run.fill(self._command)
+
+    def to_paste(self, x: Mapping[str, Any], seed: int, instance: object) -> str:
+        """That command, after each script that depends on the setting."""
+        run = _Run(x, seed, self._inputs, {WORKER: 0, INSTANCE: instance})
+        scripts = map(Command.of_script, filter(None, (self._around.setup, self._around.prepare)))
+        lines = [run.fill(script)[-1] for script in scripts if any(map(script.uses, self._inputs))]
+        return "\n".join([*lines, shell.to_paste(self.arguments(x, seed, instance))])
+
+    def _once(self, run: "_Run", cap: float | None) -> dict[str, float]:
+        variables = run.variables(self._around.environment)
+
+        def script(option: str, text: str | None) -> contextlib.AbstractContextManager[None]:
+            return _script(option, run.fill(Command.of_script(text)), variables) if text else contextlib.nullcontext()
+
+        with script("--prepare", self._around.prepare):
+            try:
+                outcomes = self._measure.outcomes(run.fill(self._command), self._names, environment=variables, cap=cap)
+            except BaseException:
+                with contextlib.suppress(TrialError), script("--cleanup", self._around.cleanup):
+                    pass
+                raise
+            with script("--cleanup", self._around.cleanup):
+                return outcomes
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What one run fills in."""
+
+    x: Mapping[str, Any]
+    seed: int
+    inputs: Collection[str]
+    given: Mapping[str, object]
+
+    def fill(self, command: Command) -> list[str]:
+        return command.fill(self.x, self.seed, self.inputs, **self.given)
+
+    def variables(self, assignments: Sequence[str]) -> dict[str, str]:
+        """One that has an idle input is not set."""
+        filled = self.fill(Command(tuple(assignments)))
+        return {name: value for name, _, value in (assignment.partition("=") for assignment in filled)}
+
+
+@contextlib.contextmanager
+def _script(option: str, arguments: Sequence[str], variables: Mapping[str, str]) -> Iterator[None]:
+    """Runs it on entry. What it starts in the background, such as a server, lives until the block ends."""
+    tail = Tail()
+    with finished_process(
+        arguments, stdout=None, stderr=tail.feed, timeout=None, environment=variables, grace=0
+    ) as end:
+        if not end.status:
+            yield
+            return
+    raise failure(f"The {option} command {how_it_ended(end, None)}.", arguments[-1], tail)

@@ -43,6 +43,6 @@ class Reader:
 
 
 def _source(reading: Reading, *, again: bool) -> str:
-    number = f"{reading.value:.12g} {reading.unit}".strip()
-    taken = reading.text if number.replace(" ", "") == reading.text.replace(" ", "") else f"{reading.text} as {number}"
+    as_printed = re.fullmatch(rf"[-+\d.e]+ ?{re.escape(reading.unit)}", reading.text)
+    taken = reading.text if as_printed else f"{reading.text} as {reading.value:.12g} {reading.unit}".strip()
     return f"{'Another run ends differently. ' * again}Read {taken} from: {reading.line}"

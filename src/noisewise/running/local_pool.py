@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import threading
@@ -15,12 +16,14 @@ import loky
 
 from noisewise.errors import UsageError
 from noisewise.result import Trial
-from noisewise.running.objective import Objective, Outcome
+from noisewise.running.objective import WORKER_VARIABLE, Objective, Outcome
 from noisewise.running.parcel import Parcel, evaluate, unpack
 
 MAX_LOCAL_WORKERS = 256
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _GRACE_SECONDS = 1.0  # for an objective to clean up, and so to end a program that it has started
+_NUDGE_SECONDS = 0.1
+_PROGRAM_GRACE_SECONDS = 30.0  # a program is killed at once, but its --cleanup may take a while
 
 
 class LocalPool:
@@ -31,7 +34,9 @@ class LocalPool:
             raise UsageError(f"`workers` is {size:,}, and the limit is {MAX_LOCAL_WORKERS}. For more, give `executor`.")
         self.size, self._packed, self._timeout = size, parcel.packed, parcel.objective.timeout
         threads = str(max(loky.cpu_count() // size, 1))
-        self._environment = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
+        limited = () if parcel.objective.is_program else _THREAD_LIMITS
+        self._environment = {name: os.environ.get(name, threads) for name in limited}
+        self._grace = _PROGRAM_GRACE_SECONDS if parcel.objective.is_program else _GRACE_SECONDS
         self._latest: dict[_Worker, Future[Any]] = {}
 
     @classmethod
@@ -65,7 +70,11 @@ class LocalPool:
         busy = {worker: future for worker, future in self._latest.items() if not future.done()}
         for worker in busy:
             worker.interrupt()
-        wait(busy.values(), _GRACE_SECONDS)
+        given_up = time.monotonic() + self._grace
+        while wait(busy.values(), _NUDGE_SECONDS).not_done and time.monotonic() < given_up:
+            # A signal that another thread has caught waits for the main one to wake. This one wakes it.
+            for worker in busy:
+                worker.interrupt(signal.SIGINT)
         # Python takes a while to end, so they all do it at once.
         endings = [
             threading.Thread(target=worker.executor.shutdown, kwargs={"kill_workers": worker in busy})
@@ -77,17 +86,20 @@ class LocalPool:
             ending.join()
 
     def _new_worker(self) -> _Worker:
-        return _Worker(self._packed, self._environment, warm_up=self._timeout is not None)
+        number = min(set(range(self.size)) - {worker.number for worker in self._latest})
+        return _Worker(number, self._packed, self._environment, warm_up=self._timeout is not None)
 
     def _hand_over(self, worker: _Worker, trial: Trial) -> Future[Outcome]:
-        future = worker.executor.submit(_evaluate, cloudpickle.dumps(trial.x), trial.seed, trial.id)
+        future = worker.executor.submit(_evaluate, cloudpickle.dumps(trial), trial.seed, trial.id)
         self._latest[worker] = future if self._timeout is None else worker.watch(future, self._timeout)
         return self._latest[worker]
 
 
 class _Worker:
-    def __init__(self, packed: bytes, environment: dict[str, str], *, warm_up: bool) -> None:
-        self.executor = loky.ProcessPoolExecutor(1, initializer=_settle_in, initargs=(os.getpid(),), env=environment)
+    def __init__(self, number: int, packed: bytes, environment: dict[str, str], *, warm_up: bool) -> None:
+        self.number, environment = number, environment | {WORKER_VARIABLE: str(number)}
+        parent = os.getpid(), multiprocessing.get_start_method(allow_none=True)
+        self.executor = loky.ProcessPoolExecutor(1, initializer=_settle_in, initargs=parent, env=environment)
         self.pid: Future[int] = self.executor.submit(_receive, packed, warm_up)
 
     def interrupt(self, number: int = signal.SIGTERM) -> None:
@@ -120,7 +132,8 @@ _received: list[bytes] = []
 _unpacked: list[Objective] = []
 
 
-def _settle_in(parent: int) -> None:
+def _settle_in(parent: int, start_method: str | None) -> None:
+    multiprocessing.set_start_method(start_method, force=True)  # for an objective that starts a pool of its own
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
@@ -140,11 +153,18 @@ def _receive(packed: bytes, warm_up: bool) -> int:
     return os.getpid()
 
 
-def _evaluate(packed_x: bytes, seed: int, number: int) -> Outcome:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _evaluate(packed_trial: bytes, seed: int, number: int) -> Outcome:
+    worker = os.getpid()
+
+    def stop(*_: object) -> None:
+        if os.getpid() != worker:  # the objective has forked, and is ending its own child
+            os._exit(1)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, stop)
     try:
         if not _unpacked:
             _unpacked.append(unpack(_received[0], (seed, number)))
-        return evaluate(_unpacked[0], packed_x, seed)
+        return evaluate(_unpacked[0], packed_trial)
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -12,6 +12,7 @@ from noisewise.result import Status, Trial
 from noisewise.running.ledger import Books
 from noisewise.running.objective import Objective, Outcome, own_copy
 from noisewise.running.progress import progress_bar
+from noisewise.running.timeouts import OutOfTime, interrupted_at
 
 Callback = Callable[[Trial], object]
 
@@ -26,6 +27,7 @@ class Execution:
     executor: Any = None
     callback: Callback | None = None
     progress: bool | None = None
+    punctual: bool = False  # at the books' deadline, give up the trials that are under way
 
     def __post_init__(self) -> None:
         if self.callback is not None and not callable(self.callback):
@@ -53,11 +55,19 @@ def run(ledger: Books, objective: Objective, execution: Execution) -> Status:
 
                 if (pool := open_pool(objective, execution.workers, execution.executor)) is not None:
                     outcomes = as_finished(ask, stack.enter_context(closing(pool)))
+            if execution.punctual and ledger.deadline is not None:
+                stack.enter_context(interrupted_at(ledger.deadline))
             for trial, outcome in outcomes:
+                if outcome.mistaken and objective.stops_if_mistaken and ledger.nfev == ledger.nfail:
+                    raise EvaluationError(str(outcome.error))
                 ledger.tell(trial, outcome)
                 refresh()
                 if callback is not None and _says_stop(callback(replace(trial, x=own_copy(trial.x)))):
                     status = Status.STOPPED
+    except OutOfTime:
+        if not ledger.nfev:
+            raise EvaluationError("The time was up before the first run had ended. Allow more.") from None
+        return Status.TIME_UP
     except KeyboardInterrupt:
         if ledger.nfev == ledger.nfail:  # there is no result to save
             raise
@@ -75,4 +85,4 @@ def _says_stop(answer: object) -> bool:
 
 def _one_at_a_time(ask: Callable[[], Trial | None], objective: Objective) -> Iterator[tuple[Trial, Outcome]]:
     while (trial := ask()) is not None:
-        yield trial, objective(trial.x, trial.seed)
+        yield trial, objective(trial)

@@ -3,32 +3,52 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.errors import TrialError, UsageError
+from noisewise.errors import SignatureError, TrialError, UsageError
 from noisewise.result import Trial
 from noisewise.running.timeouts import TimedOut, call_within
-from noisewise.signatures import WithRng
+from noisewise.signatures import Binding, WithRng, awaited
 from noisewise.task.measured import Measured
 from noisewise.task.task import Task
+
+WORKER_VARIABLE = "NOISEWISE_WORKER"  # in a local worker's environment: its number, from 0
+
+
+class Case(NamedTuple):
+    """What a trial has beside its setting and its seed."""
+
+    instance: Any = None
+    cap: float | None = None
+
+
+_PLAIN = Case()
 
 
 class SeededObjective(ABC):
     """An objective that takes the trial's seed itself, as a program does."""
 
     paired: bool  # whether the seed reaches the noise
-    ends_itself = False  # whether it keeps to the timeout without help
+    is_program = False  # then it keeps to the timeout without help, and its environment is the user's
 
     @abstractmethod
     def __call__(self, x: Any, seed: int) -> Any: ...
+
+    def in_case(self, x: Any, seed: int, case: Case) -> Any:
+        return self(x, seed)
+
+    def for_task(self, task: Task) -> SeededObjective:
+        """Raises UsageError if it cannot be called as the task needs."""
+        return self
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +62,7 @@ class Outcome:
     metrics: dict[str, float] | None = None
     standard_error: float | None = None
     at_least: float | None = None
+    mistaken: bool = False  # it failed in a way that no other setting will mend
 
     def fill(self, trial: Trial) -> None:
         trial.value, trial.error, trial.gradient = self.value, self.error, self.gradient
@@ -55,7 +76,9 @@ class Outcome:
     @classmethod
     def of_exception(cls, error: BaseException) -> Outcome:
         if isinstance(error, TrialError):
-            return cls(error=str(error), cause=error, at_least=error.at_least)
+            return cls(
+                error=str(error), cause=error, at_least=error.at_least, mistaken=isinstance(error, SignatureError)
+            )
         return cls(error=f"{type(error).__name__}: {error}", cause=error)
 
     @classmethod
@@ -64,9 +87,8 @@ class Outcome:
         value = _as_float(returned)
         if math.isfinite(value):
             return cls(value, gradient, standard_error=_error_of(returned))
-        hint = " (for a value and a gradient, pass jac=True)" if isinstance(returned, tuple) else ""
-        shown = returned if isinstance(returned, float) else reprlib.repr(returned)
-        return cls(error=f"The objective returned {shown}, not a finite number{hint}.")
+        shown, advice = returned if isinstance(returned, float) else reprlib.repr(returned), _advice_on(returned)
+        return cls(error=f"The objective returned {shown}, not a finite number.{advice}", mistaken=bool(advice))
 
     @classmethod
     def of_metrics(cls, returned: Any, names: Sequence[str]) -> Outcome:
@@ -74,7 +96,11 @@ class Outcome:
         if not isinstance(returned, Mapping) or not all(name in returned for name in names):
             hint = " Name the outcome to optimize with `target`." * (list(names) == ["value"])
             wanted = f"a dict with {list(names)}" if len(names) > 1 else f"a number, or a dict with {names[0]!r}"
-            return cls(error=f"The objective must return {wanted}, not {reprlib.repr(returned)}.{hint}")
+            numbers = returned.values() if isinstance(returned, Mapping) else [returned]
+            return cls(
+                error=f"The objective must return {wanted}, not {reprlib.repr(returned)}.{hint}",
+                mistaken=any(math.isfinite(_as_float(number)) for number in numbers),
+            )
         metrics = {name: _as_float(returned[name]) for name in names}
         for name, value in metrics.items():
             if not math.isfinite(value):
@@ -95,32 +121,40 @@ class Objective:
         self._function = _with_seed(function)
         self._jac = _with_seed(jac) if callable(jac) else None
         self.gradients = bool(jac)
-        self.paired = self._function.paired
+        self.paired, self.is_program = self._function.paired, self._function.is_program
+        self.stops_if_mistaken = False
         self._bare = not self.gradients  # one number is all that a trial must give
 
     def for_task(self, task: Task) -> Objective:
         """A copy that reads the task's outcomes, and keeps to its timeout."""
         bound = copy.copy(self)
-        bound._outcomes, bound.timeout = task.outcomes, None if self._function.ends_itself else task.timeout
+        bound._outcomes, bound.timeout = task.outcomes, None if self.is_program else task.timeout
+        bound._function = self._function.for_task(task)
+        bound._jac = None if self._jac is None else self._jac.for_task(task)
+        bound.stops_if_mistaken = True
         bound._bare = self._bare and len(task.outcomes) == 1
         return bound
 
-    def __call__(self, x: Any, seed: int) -> Outcome:
+    def __call__(self, trial: Trial) -> Outcome:
+        x, seed = trial.x, trial.seed
+        case = _PLAIN if trial.instance is None and trial.cap is None else Case(trial.instance, trial.cap)
         try:
             if self.timeout is None:
-                return self._measure(x, seed)
-            return call_within(self.timeout, lambda: self._measure(x, seed))
+                return self._measure(x, seed, case)
+            return call_within(self.timeout, lambda: self._measure(x, seed, case))
         except TimedOut:
             return Outcome.of_timeout(self.timeout or 0)
         except Exception as error:
             return Outcome.of_exception(error)
 
-    def _measure(self, x: Any, seed: int) -> Outcome:
-        returned, gradient = self._function(own_copy(x), seed), None
+    def _measure(self, x: Any, seed: int, case: Case) -> Outcome:
+        returned, gradient = self._function.in_case(own_copy(x), seed, case), None
         if type(returned) in (float, np.float64) and self._bare and math.isfinite(returned):
             return Outcome(float(returned))  # the common case, in which a quick objective would feel the checks
+        if inspect.isawaitable(returned):
+            returned = awaited(returned)
         if self._jac is not None:
-            gradient = as_gradient(self._jac(own_copy(x), seed), x)
+            gradient = as_gradient(self._jac.in_case(own_copy(x), seed, case), x)
         elif self.gradients:
             if not (isinstance(returned, tuple | list) and len(returned) == 2):
                 raise TrialError(
@@ -137,11 +171,33 @@ class Function(SeededObjective):
     """A Python function of the setting and `args`, whose `rng` parameter, if it has one, is seeded."""
 
     def __init__(self, function: Callable[..., Any], args: tuple[Any, ...] = ()) -> None:
-        self._call = WithRng(function, args)
+        self._function, self._args, self._call = function, args, WithRng(function, args)
+        self._binding: Binding | None = None
+        self._may_want_number = False
         self.paired = self._call.wants_rng
 
     def __call__(self, x: Any, seed: int) -> Any:
         return self._call(x, seed)
+
+    def in_case(self, x: Any, seed: int, case: Case) -> Any:
+        try:
+            return self._call(x, seed) if self._binding is None else self._binding(x, seed, *case)
+        except TypeError as error:
+            if not (self._may_want_number and "dict" in str(error)):
+                raise
+            name = next(iter(x))
+            raise SignatureError(
+                f"TypeError: {error}\nThe objective gets a dict. Read its input as x[{name!r}], or write f(*, {name})."
+            ) from error
+
+    def for_task(self, task: Task) -> Function:
+        if self._args:
+            return self
+        bound, space = copy.copy(self), task.space
+        binding = Binding(self._function, space.names, named=space.named, instance=bool(task.instances), cap=task.cap)
+        bound._binding = None if binding.is_plain else binding
+        bound._may_want_number = binding.may_want_number
+        return bound
 
 
 def _with_seed(function: Callable[..., Any]) -> SeededObjective:
@@ -160,6 +216,26 @@ def as_gradient(returned: Any, x: Any) -> Array:
     if len(gradient) != len(x) or not np.isfinite(gradient).all():
         raise TrialError(f"The gradient must be {len(x)} finite numbers, one per input, not {reprlib.repr(returned)}.")
     return gradient
+
+
+def _advice_on(returned: Any) -> str:
+    """What to write, if `returned` has numbers in it that are not one number."""
+    if isinstance(returned, str | bytes):
+        try:
+            return " Convert the text with float()." * math.isfinite(float(returned))
+        except ValueError:
+            return ""
+    if isinstance(returned, tuple) and len(returned) == 2 and math.isfinite(_as_float(returned[0])):
+        return (
+            " For a mean and its standard error, return nw.Measured(mean, error=sem). For a value and its gradient, "
+            "pass jac=True. For two outcomes, return a dict and name one as the `target`."
+        )
+    try:
+        numbers = np.asarray(returned, float) if np.iterable(returned) else np.empty(0)
+    except (TypeError, ValueError, RuntimeError):
+        return ""
+    advice = " For repeats, return their mean. For several outcomes, return a dict and name one as the `target`."
+    return advice * bool(np.isfinite(numbers).any())
 
 
 def _error_of(returned: Any) -> float | None:

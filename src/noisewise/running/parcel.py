@@ -4,11 +4,13 @@ import io
 import os
 import pickle
 import secrets
+import sys
 import threading
 import traceback
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -35,7 +37,8 @@ class Parcel:
         try:
             packer = _Packer(file)
             packer.dump(self.objective)
-            packer.dump(([*packer.generators], _INTERPRETER, os.getpid()))  # the same objects, by the pickler's memo
+            # These are the same objects, by the pickler's memo.
+            packer.dump(([*packer.generators], [*packer.of_script], _INTERPRETER, os.getpid()))
         except Exception as error:
             raise UsageError(
                 f"The objective cannot be sent to another process: {error}\n"
@@ -51,44 +54,49 @@ class Call:
         self._parcel, self._trial = parcel, trial
 
     def __call__(self) -> Outcome:
-        return self._parcel.objective(self._trial.x, self._trial.seed)
+        return self._parcel.objective(self._trial)
 
     def __reduce__(self) -> tuple[Any, ...]:
         trial = self._trial
-        return partial, (_unpack_and_evaluate, self._parcel.packed, cloudpickle.dumps(trial.x), trial.seed, trial.id)
+        return partial, (_unpack_and_evaluate, self._parcel.packed, cloudpickle.dumps(trial), trial.seed, trial.id)
 
 
 def unpack(packed: bytes, entropy: Sequence[int]) -> Objective:
     """The objective. Random generators start new streams, or one run would repeat the noise of another."""
     unpickler = pickle.Unpickler(io.BytesIO(packed))
     objective: Objective = unpickler.load()
-    generators, *caller = unpickler.load()
+    generators, of_script, *caller = unpickler.load()
     with _settling:
         # A forked worker has its parent's generators, and a fresh one those that its modules seed as they are imported.
         if caller != [_INTERPRETER, os.getpid()] and (key := (os.getpid(), hash(packed))) not in _settled:
             _settled.add(key)
             generators = generators_in_this_process()
+            for item in of_script:  # where the plain pickle of an objective's own pool looks for them
+                vars(sys.modules["__main__"]).setdefault(item.__qualname__, item)
     diverge(generators, entropy)
     return objective
 
 
-def evaluate(objective: Objective, packed_x: bytes, seed: int) -> Outcome:
+def evaluate(objective: Objective, packed_trial: bytes) -> Outcome:
     """An outcome that is sure to survive the way back, as the user's own exception might not."""
-    outcome = objective(pickle.loads(packed_x), seed)
+    outcome = objective(pickle.loads(packed_trial))
     if outcome.cause is None:
         return outcome
     return replace(outcome, cause=TrialError("In a worker:\n" + "".join(traceback.format_exception(outcome.cause))))
 
 
-def _unpack_and_evaluate(packed: bytes, packed_x: bytes, seed: int, number: int) -> Outcome:
-    return evaluate(unpack(packed, (seed, number)), packed_x, seed)
+def _unpack_and_evaluate(packed: bytes, packed_trial: bytes, seed: int, number: int) -> Outcome:
+    return evaluate(unpack(packed, (seed, number)), packed_trial)
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.generators: list[object] = []
+        self.of_script: list[object] = []  # the functions and classes of the user's script, which go by value
 
     def persistent_id(self, item: object) -> None:
         if issubclass(type(item), GENERATORS):
             self.generators.append(item)
+        elif issubclass(type(item), FunctionType | type) and item.__module__ == "__main__":
+            self.of_script.append(item)

@@ -1,42 +1,63 @@
 """Ending a call of Python code that takes too long, from within its process."""
 
+import contextlib
 import ctypes
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
 
 _AGAIN_SECONDS = 0.2  # for a function that catches everything
+_LONGEST_SECONDS = 1e8  # that a timer takes
 
 
 class TimedOut(BaseException):
     """Not an Exception, so that an objective's own `except Exception` lets it pass."""
 
 
+class OutOfTime(KeyboardInterrupt):
+    """An interrupt, so that all that makes Ctrl-C safe serves the deadline too."""
+
+
+@contextlib.contextmanager
+def interrupted_at(deadline: float) -> Iterator[None]:
+    """Raises OutOfTime in the block at that time of the monotonic clock, if this thread can have an alarm."""
+    with _alarm(max(deadline - time.monotonic(), 1e-3), 0, OutOfTime) if _has_alarm() else contextlib.nullcontext():
+        yield
+
+
 def call_within(seconds: float, function: Callable[[], T]) -> T:
     """Raises TimedOut if `function` takes longer. Compiled code that never returns to Python cannot be ended so."""
     began = time.monotonic()
-    by_alarm = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
-    result = (_under_alarm if by_alarm else _on_a_thread)(min(seconds, 1e8), function)
+    if _has_alarm():
+        with _alarm(seconds, _AGAIN_SECONDS, TimedOut):
+            result = function()
+    else:
+        result = _on_a_thread(min(seconds, _LONGEST_SECONDS), function)
     if time.monotonic() - began > seconds:
         raise TimedOut
     return result
 
 
-def _under_alarm(seconds: float, function: Callable[[], T]) -> T:
+def _has_alarm() -> bool:
+    return hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+
+
+@contextlib.contextmanager
+def _alarm(seconds: float, again: float, error: type[BaseException]) -> Iterator[None]:
     armed, began = True, time.monotonic()
 
     def ring(*_: object) -> None:
         if armed:
-            raise TimedOut
+            raise error
 
     handler = signal.signal(signal.SIGALRM, ring)
-    delay, interval = signal.setitimer(signal.ITIMER_REAL, seconds, _AGAIN_SECONDS)
+    delay, interval = signal.setitimer(signal.ITIMER_REAL, min(seconds, _LONGEST_SECONDS), again)
     try:
-        return function()
+        yield
     finally:
         armed = False
         signal.setitimer(signal.ITIMER_REAL, 0)

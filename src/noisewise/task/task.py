@@ -9,6 +9,7 @@ from typing import Any
 
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.task.constraints import Constraints
+from noisewise.task.instances import checked_instances
 from noisewise.task.limits import Limits
 from noisewise.task.space import Space
 from noisewise.task.tolerance import Tolerance
@@ -23,6 +24,7 @@ class Task:
     space: Space
     constraints: Constraints
     x0: Any  # the setting in use today, or None
+    instances: tuple[Any, ...]  # the cases over which the mean is taken; empty if there are none
 
     target: str  # the name of the outcome to optimize
     maximize: bool
@@ -31,6 +33,7 @@ class Task:
     budget: int | None
     seconds: float | None  # for the whole run
     timeout: float | None  # for one trial
+    cap: bool  # the target is a cost, and a run that can no longer win is ended
     tolerance: Tolerance | None  # stop when no more than this is left to gain
 
     seed: int
@@ -48,6 +51,7 @@ class Task:
             "space": space,
             "constraints": (constraints := Constraints(given["constraints"], space)),
             "x0": _optional(_start, given["x0"], constraints),
+            "instances": checked_instances(given["instances"]),
             "target": _target(given["target"]),
             "limits": Limits(given["limits"]),
             "budget": _optional(lambda budget: whole_number("budget", budget, most=MAX_BUDGET), given["budget"]),
@@ -56,11 +60,15 @@ class Task:
             "tolerance": _optional(Tolerance.of, given["tolerance"]),
             "seed": root_seed(given["seed"]),
             "method": "auto" if given["method"] is None else given["method"],
-            **{name: bool(given[name]) for name in ("maximize", "paired", "gradients", "rounded")},
+            **{name: bool(given[name]) for name in ("maximize", "cap", "paired", "gradients", "rounded")},
         }
         task = cls(**given | checked)
         if task.gradients and (task.limits or space.conditions):
             raise UsageError("Gradients do not go with `limits`, or with inputs that have a `when`. Leave one out.")
+        if task.cap and (task.maximize or task.limits or task.gradients):
+            raise UsageError("`cap` is for a cost that is minimized, with no `limits` or gradients. Leave it out.")
+        if task.instances and task.gradients:
+            raise UsageError("Gradients do not go with `instances`. Leave one out.")
         return task
 
     def but(self, changes: Mapping[str, Any]) -> Task:

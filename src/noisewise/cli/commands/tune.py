@@ -1,12 +1,11 @@
 """`noisewise tune`: the best arguments for a program."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from noisewise.cli import options
+from noisewise.cli import options, runs
 from noisewise.cli.exits import exit_if_interrupted
 from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import first_failure_notice, note, print_result
@@ -46,6 +45,14 @@ def command(
     time: options.Time = False,
     price: options.Price = None,
     timeout: options.Timeout = None,
+    ok_exits: runs.OkExits = None,
+    setup: runs.Setup = None,
+    prepare: runs.Prepare = None,
+    cleanup: runs.Cleanup = None,
+    warmup: Annotated[
+        int, typer.Option("--warmup", metavar="RUNS", min=0, help="Unmeasured runs of each new setting.")
+    ] = 0,
+    environment: runs.Environment = None,
     rules: options.Rules = None,
     limit_texts: options.Limits = None,
     seed: options.Seed = None,
@@ -61,26 +68,28 @@ def command(
 
     The result of a run is the last number that it prints, unless you give --metric or --time. No shell is involved.
     If the program takes a random seed, pass it {seed}: settings are then compared on the same random numbers.
+    With --workers, {worker} is a number from 0 that no two runs have at once.
 
     \b
     Example:
       noisewise tune -p level=1..19 -p mode=fast,safe -- ./job --level {level} --mode {mode} --seed {seed}
     """
     from noisewise.programs.command import Command
-    from noisewise.programs.program import RESULT, Measurement, Program
+    from noisewise.programs.program import RESULT, Measurement, Program, Surroundings
     from noisewise.running.loop import Execution
     from noisewise.running.objective import Objective
     from noisewise.verbs.minimize.verb import optimize
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)
-    template = Command(tuple(arguments or ()))
-    template.check(space)
     limits = parse_limits(limit_texts or ())
     if limits and metric is None and (not time or price is not None):
         raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
-    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout, announce=note)
-    program = Program(template, measure, tuple(space), tuple(limits))
+    codes = runs.parse_exit_codes(ok_exits)
+    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout, ok_exits=codes, announce=note)
+    around = Surroundings(setup=setup, prepare=prepare, cleanup=cleanup, warmup=warmup, environment=environment or ())
+    program = Program(Command(tuple(arguments or ())), measure, space, tuple(limits), around)
+    program.check(space, instances=False)
 
     if time and workers > 1:
         note("Warning: runs that share the machine disturb each other's timings. For true times, leave out --workers.")
@@ -98,8 +107,10 @@ def command(
         "seed": seed,
         "method": method,
     }
-    result = optimize(Objective(program), stated, Execution(workers=workers, callback=first_failure_notice()), store)
+    execution = Execution(workers=workers, callback=first_failure_notice(), punctual=True)
+    result = optimize(Objective(program), stated, execution, store)
 
-    winner = template.fill(result.x, _SHOWN_SEED, space)
-    print_result(result, as_json=as_json, extra={"command": winner}, footer=shlex.join(winner))
+    winner = result.x, _SHOWN_SEED, None
+    extra = {"command": program.arguments(*winner)}
+    print_result(result, as_json=as_json, extra=extra, footer=program.to_paste(*winner))
     exit_if_interrupted(result.status)

@@ -15,7 +15,7 @@ from noisewise.arrays import Array
 from noisewise.errors import TrialError
 from noisewise.result import Status, Trial, to_plain
 from noisewise.running.ledger import WHY_ENDED, Ledger
-from noisewise.running.objective import Objective, Outcome, own_copy
+from noisewise.running.objective import Case, Objective, Outcome, own_copy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +45,7 @@ class Root(RootEstimate):
 class VectorObjective(Objective):
     """A function that returns one number for each of its inputs."""
 
-    def _measure(self, x: Any, seed: int) -> Outcome:
+    def _measure(self, x: Any, seed: int, case: Case) -> Outcome:
         vector = _as_vector(self._function(own_copy(x), seed), len(x))
         return Outcome(float(vector[0] if len(x) == 1 else np.hypot.reduce(vector)), vector)
 

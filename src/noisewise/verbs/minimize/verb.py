@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from noisewise.errors import UsageError
+from noisewise.errors import EvaluationError, UsageError
 from noisewise.result import Result
 from noisewise.running.loop import Callback, Execution, run
 from noisewise.running.objective import Objective
 from noisewise.search.base import Method
+from noisewise.task.hints import whole_ends_hint
 from noisewise.task.space import SpaceLike
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.optimization import Optimization
@@ -43,7 +45,7 @@ def minimize(
     Args:
         f: Takes a setting and returns a number, or a `Measured`. If it has a parameter named `rng`, it gets a NumPy
             generator, and settings are compared on common random numbers. An exception, None, NaN or infinity is a
-            failed trial.
+            failed trial. It may take the inputs one by one, as `f(a, b)`, and may be `async`.
         space: The inputs, each a `(low, high)` pair, `Real`, `Integer`, `Ordered` or `Choice`. With a list, `f` gets an
             array; with a dict, a dict.
         budget: The most calls of `f`, those that confirm the answer included.
@@ -140,6 +142,20 @@ def optimize(
     if stated.get("limits") and stated.get("target") is None:
         raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
     stated = {**stated, "paired": objective.paired, "gradients": objective.gradients}
+    hint, likely = whole_ends_hint(stated["space"])
+    try:
+        result = _carry_out(objective, stated, execution, store)
+    except EvaluationError as error:
+        error.args = (f"{error}\n{hint}".strip(),)
+        raise
+    if likely:
+        return replace(result, warnings=[*result.warnings, hint])
+    return replace(result, message=f"{result.message} {hint}") if hint else result
+
+
+def _carry_out(
+    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None
+) -> Result:
     if store is not None:
         from noisewise.verbs.minimize.stored import run_stored
 
