@@ -13,6 +13,7 @@ import numpy as np
 
 from noisewise import plots
 from noisewise.arrays import Array
+from noisewise.stats.digits import format_estimate as format_estimate
 from noisewise.stats.failures import Tally
 from noisewise.stats.intervals import Estimate
 from noisewise.task.space import Space
@@ -188,18 +189,6 @@ def html_rows(rows: Sequence[tuple[str, str]]) -> str:
         f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows
     )
     return f"<table>{''.join(cells)}</table>"
-
-
-def format_estimate(value: float, ci: tuple[float, float]) -> str:
-    """An estimate and its interval, with the digits that the interval's width supports."""
-    width = ci[1] - ci[0]
-    if width == 0:
-        return f"{value:.10g} (no noise seen)"
-    if not math.isfinite(width):
-        return f"{value:.6g} (too few runs for an interval)"
-    last, first = math.floor(math.log10(width)) - 1, math.floor(math.log10(max(map(abs, ci))))
-    style = f".{max(-last, 0)}f" if -6 < first < 12 else f".{max(first - last, 0)}e"
-    return f"{value:{style}} (95% interval {ci[0]:{style}} to {ci[1]:{style}})"
 
 
 def to_plain(value: Any) -> Any:

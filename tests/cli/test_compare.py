@@ -58,6 +58,39 @@ def test_a_failing_command_is_reported_and_not_ranked(cli, warmup):
     assert "A failed" in done.stderr and "status 1" in done.stderr
 
 
+def fake(monkeypatch, finish):
+    """Makes each run end as `finish(word)` says, where the command is `sleep WORD`."""
+    monkeypatch.setattr(measurement, "finished_process", lambda words, **_: contextlib.nullcontext(finish(words[1])))
+
+
+def test_a_ratio_is_measured_until_it_is_worth_printing(cli, monkeypatch):
+    rng = np.random.default_rng(0)
+    fake(monkeypatch, lambda word: Finished(0, float(word) + rng.uniform(-0.002, 0.002), False))
+    done = cli("compare", "sleep 0.005", "sleep 0.1", "--seed", 0)
+    low, high = map(float, re.search(r"A is (\S+) to (\S+) times faster", done.stdout).groups())
+    assert low < 20 < high < 1.26 * low
+
+
+def test_a_command_that_often_times_out_loses_to_a_slower_one_that_never_does(cli, monkeypatch):
+    turns = itertools.cycle([False, False, True])
+    fake(monkeypatch, lambda word: Finished(0, float(word), word == "1" and next(turns)))
+    done = cli("compare", "sleep 1", "sleep 2", "--timeout", 2.5, "--seed", 0, "--json")
+    found = json.loads(done.stdout)
+    flaky = found["table"][0]
+    assert (found["best"], found["failure_rate"]) == ("sleep 2", 0)
+    assert flaky["mean"] == pytest.approx(1 + 1.5 * flaky["failure_rate"]) and 0.3 < flaky["failure_rate"] < 0.4
+    assert "is not ranked" in found["message"]
+
+
+@pytest.mark.parametrize("lost", [0, 4])
+def test_one_lost_run_does_not_put_a_command_out(cli, monkeypatch, lost):
+    rng, calls = np.random.default_rng(0), itertools.count()
+    fake(
+        monkeypatch, lambda word: Finished(int(word == "1" and next(calls) == lost), rng.normal(int(word), 0.1), False)
+    )
+    assert re.search(r"A is \S+ to \S+ times faster than B", cli("compare", "sleep 1", "sleep 2", "--seed", 0).stdout)
+
+
 def test_all_commands_failing_is_an_error(cli):
     done = cli("compare", "false", "false")
     assert (done.exit_code, done.stdout) == (1, "")

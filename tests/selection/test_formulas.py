@@ -2,12 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 from noisewise.selection.ocba_rule import ocba_shortfalls
 from noisewise.selection.probabilistic_search import learned_probabilities
-from noisewise.stats.moments import Moments
-from noisewise.stats.sequences import one_sided_radius, ratio_sequence, two_sided_radius
+from noisewise.selection.ratio import fieller
+from noisewise.stats.moments import Moments, SkewedMoments
+from noisewise.stats.sequences import aimed_radius, log_t_ratio, one_sided_radius, two_sided_radius
+from noisewise.stats.tails import Tails, tails_of_steps, with_tails
 
 
 def mixture(n, radius, precision, lowest):
@@ -38,11 +40,46 @@ def test_a_one_sided_bound_holds_at_every_look():
     assert 0.02 < missed.mean() < 0.1 + 3 * math.sqrt(0.09 / 2000)
 
 
+@pytest.mark.parametrize(("n", "cosine", "effect"), [(10, 0.6, 0.5), (10, -0.3, 1.0), (200, 0.15, 0.2)])
+def test_the_likelihood_ratio_is_that_of_the_noncentral_t(n, cosine, effect):
+    t = cosine * math.sqrt((n - 1) / (1 - cosine**2))
+    exact = stats.nct.logpdf(t, n - 1, effect * math.sqrt(n)) - stats.t.logpdf(t, n - 1)
+    assert log_t_ratio(n, cosine, np.array([effect]))[0] == pytest.approx(exact, abs=0.01)
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_an_aimed_bound_spends_most_of_its_risk_and_no_more(symmetric):
+    values, n = np.random.default_rng(0).normal(size=(4000, 300)), np.arange(1, 301)
+    means = values.cumsum(axis=1) / n
+    sds = np.sqrt(np.maximum((values**2).cumsum(axis=1) / n - means**2, 1e-300))
+    margins = sds * [aimed_radius(count, 0.1, 0.25, symmetric=symmetric) for count in n]
+    crossed, mirrored = means > margins, symmetric & (0.5 - means > margins)
+    missed = crossed[np.arange(4000), (crossed | mirrored).argmax(axis=1)]
+    assert 0.06 < missed.mean() < 0.1 + 3 * math.sqrt(0.09 / 4000)
+
+
+def test_with_no_event_seen_a_tail_of_one_step_gives_the_poisson_score_interval():
+    assert with_tails(0, 0, 2 / math.sqrt(100), tails_of_steps(1, 0))[1] == pytest.approx(2**2 / 100)
+    assert tails_of_steps(1, 0.1 * 0.9) == pytest.approx((0.8, 0.8))  # the third moment over the second, 1 - 2p
+    low, high = with_tails(5, 2, 0.5, Tails(0, 3))
+    assert (low, (high - 5) ** 2) == pytest.approx((4, 0.5**2 * (2**2 + 3 * (high - 5))))
+
+
+def test_the_running_skew_is_scipys():
+    values, running = 1e6 + np.random.default_rng(0).exponential(size=50), SkewedMoments()
+    for value in values:
+        running.add(value)
+    for moments in (running, SkewedMoments.of(values)):
+        assert (moments.mean, moments.variance, moments.skew) == pytest.approx(
+            (values.mean(), values.var(), stats.skew(values))
+        )
+
+
 def test_the_ends_of_a_ratio_interval_lie_on_the_bound():
     rng = np.random.default_rng(0)
     bottom = rng.normal(10, 1, 20)
     top = bottom + rng.normal(10, 1, 20)
-    low, high = (top - end * bottom for end in ratio_sequence(top, bottom, 0.7).ci)
+    low, high = (top - end * bottom for end in fieller(top, bottom, 0.7, Tails()).ci)
     assert (low.mean() / low.std(), high.mean() / high.std()) == pytest.approx((0.7, -0.7))
 
 

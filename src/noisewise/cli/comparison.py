@@ -3,13 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from noisewise.result import Status, text_rows
 from noisewise.selection.duels import PairedDuels
 from noisewise.selection.race import Goal
+from noisewise.selection.ratio import ratio_of_means
+from noisewise.selection.reliability import flaky_options
 from noisewise.selection.result import Row, Selection
 from noisewise.selection.samples import Samples
-from noisewise.stats.sequences import one_sided_radius, ratio_sequence
+from noisewise.stats.digits import style_for
+from noisewise.stats.doubts import unseen
 
 _UNITS = ((1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
 _UNDECIDED: dict[str, str] = {Status.STOPPED: "the time limit", Status.BUDGET_SPENT: "the budget"}
@@ -25,20 +29,28 @@ class Comparison:
     lines: Mapping[str, str]  # by label
     timed: bool
 
+    @cached_property
+    def _unranked(self) -> set[int]:
+        """The commands that are flaky, or have never worked."""
+        idle = {index for index, row in enumerate(self.choice.table) if row.nfail and not row.count}
+        return (idle | self.samples.dropped | flaky_options(self.samples)) - {self.choice.index}
+
     def table(self) -> str:
         rows = [self.choice.table[index] for index in self.choice.ranking()]
         cells = [("mean", "95% interval", "runs", "", "command")]
-        cells += [(*self._estimate(row), f"{row.count:,}", self._state(row), self.lines[row.option]) for row in rows]
+        for index, row in zip(self.choice.ranking(), rows, strict=True):
+            runs = f"{row.count:,}" + f" + {row.nfail:,} failed" * bool(row.nfail)
+            cells.append((*self._estimate(row), runs, self._state(index), self.lines[row.option]))
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
         return text_rows(list(zip(["", *(row.option for row in rows)], lines, strict=True)))
 
     def verdict(self) -> str:
         choice, goal = self.choice, self.goal
-        rivals = [index for index in choice.ranking()[1:] if not choice.table[index].nfail]
+        rivals = [index for index in choice.ranking()[1:] if index not in self._unranked]
         sentences = []
         if not rivals:
-            sentences.append(f"Only {choice.best} ran without failing, so there is nothing to compare.")
+            sentences.append(f"Only {choice.best} runs reliably, so there is nothing to compare.")
         elif not choice.decided:
             why = f"{_UNDECIDED[choice.status]} was reached" if choice.status in _UNDECIDED else "it was interrupted"
             sentences.append(f"No verdict: {why}. Raise --max-time, --budget or --tolerance.")
@@ -46,8 +58,16 @@ class Comparison:
             tolerance = f"{100 * goal.tolerance:g}%" if goal.relative else f"{goal.tolerance:g}"
             sentences.append(f"No difference above {tolerance} between {choice.best} and {' or '.join(tied)}.")
         sentences += [self._against(index) for index in rivals if choice.table[index].option not in tied]
-        failed = [row.option for row in choice.table if row.nfail]
-        return "\n".join(sentences + [f"{label} failed, and is not ranked." for label in failed])
+        sentences += [self._failures(index) for index, row in enumerate(choice.table) if row.nfail]
+        if choice.decided and rivals and self.samples.moments[choice.index].squares and not self.samples.binary:
+            sentences.append(unseen(choice.table[choice.index].count))
+        return "\n".join(sentences)
+
+    def _failures(self, index: int) -> str:
+        tally = self.samples.tally(index)
+        ranked = "and is not ranked" if index in self._unranked else "too few to count against it"
+        timeouts = " A timeout counts as the time allowed." * bool(self.samples.timeouts[index] and tally.rate < 1)
+        return f"{self.choice.table[index].option} failed in {tally} ({tally.rate:.0%}), {ranked}.{timeouts}"
 
     def _against(self, rival: int) -> str:
         pick, best, other = self.choice.index, self.choice.best, self.choice.table[rival].option
@@ -55,9 +75,8 @@ class Comparison:
         duel = PairedDuels(self.samples, risk)(pick, rival)
         if math.isinf(duel.high):
             return f"{other} is ruled out." if beaten else f"Too few runs to compare {best} with {other}."
-        if self.timed and not self.choice.maximize:
-            theirs, ours = self.samples.pairs(rival, pick)
-            low, high = ratio_sequence(theirs, ours, one_sided_radius(len(ours), risk)).ci
+        if self.goal.ratios:
+            low, high = ratio_of_means(self.samples, rival, pick, risk).ci
             if low > 1:
                 return f"{best} is {_span(low, high, low - 1)} times faster than {other}."
             if math.isfinite(high) and not beaten:
@@ -67,29 +86,30 @@ class Comparison:
         return f"{other} is ruled out." if beaten else f"{best} is not shown to be better than {other}."
 
     def _estimate(self, row: Row) -> tuple[str, str]:
-        if row.nfail or not row.count:
+        if not row.count:
             return "-", "-"
         scale, unit = next((pair for pair in _UNITS if row.mean >= pair[0]), _UNITS[0]) if self.timed else (1.0, "")
         low, high = (end / scale for end in row.ci)
         if not math.isfinite(high):
             return f"{row.mean / scale:.4g} {unit}".strip(), "too few runs"
         low = max(low, 0) if self.timed else low
-        return f"{row.mean / scale:{_style(high - low)}} {unit}".strip(), f"{_span(low, high)} {unit}".strip()
+        return (
+            f"{row.mean / scale:{style_for(high - low, max(-low, high))}} {unit}".strip(),
+            f"{_span(low, high)} {unit}".strip(),
+        )
 
-    def _state(self, row: Row) -> str:
-        if row.nfail or row.ruled_out:
-            return "failed" if row.nfail else "ruled out"
+    def _state(self, index: int) -> str:
+        row = self.choice.table[index]
+        if index in self._unranked:
+            return "flaky" if row.count else "failed"
+        if row.ruled_out:
+            return "ruled out"
         if self.choice.tied:
             return "tied"
         return "best" if self.choice.decided else "open"
 
 
-def _style(width: float) -> str:
-    """The format whose last digit is finer than `width`."""
-    return f".{max(0, -math.floor(math.log10(width / 2)))}f" if width > 1e-9 else ".10g"
-
-
 def _span(low: float, high: float, margin: float = math.inf) -> str:
     """An interval, with the digits to show its width and its `margin` from no difference."""
-    style = _style(min(high - low, 2 * margin))
-    return f"{low:{style}}" if low == high else f"{low:{style}} to {high:{style}}"
+    style = style_for(min(high - low, 2 * margin), max(-low, high))
+    return f"{low:{style}}" if f"{low:{style}}" == f"{high:{style}}" else f"{low:{style}} to {high:{style}}"

@@ -11,7 +11,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from noisewise.selection.reliability import audit
 from noisewise.selection.samples import Draw, Samples
+
+AUDIT_SHARE = 0.05  # of the draws so far, which one audit may take
 
 
 class Selector(ABC):
@@ -20,6 +23,7 @@ class Selector(ABC):
     def __init__(self, samples: Samples, rng: np.random.Generator) -> None:
         self.samples, self._rng = samples, rng
         self._queue: list[int] = []  # options to draw, the next one last
+        self._next_audit = 0.0
 
     def ask(self) -> Draw | None:
         """The next evaluation, or None if there is none until a pending one is told. With none pending, it is over."""
@@ -42,6 +46,7 @@ class Selector(ABC):
                 self._queue = self._plan()
                 if not self._queue:
                     break
+                self._queue += self._audit()
             option = self._queue.pop()
             if option not in self.samples.dropped:
                 return option
@@ -53,6 +58,16 @@ class Selector(ABC):
     @abstractmethod
     def _plan(self) -> list[int]:
         """The options to draw next, from last to first. Empty to wait for pending draws, or to end."""
+
+    def _audit(self) -> list[int]:
+        """Extra draws for the failure rule: a method that follows the means alone would starve a steady rival."""
+        samples = self.samples
+        if not samples.total.failed or samples.total.runs < self._next_audit:
+            return []
+        options = audit(samples, self.recommend())
+        draws = max(int(AUDIT_SHARE * samples.total.runs), 1)
+        self._next_audit = samples.total.runs + 2 * draws
+        return (self._shuffled(options) * draws)[:draws]
 
     def _shuffled(self, options: Sequence[int]) -> list[int]:
         order = list(options)

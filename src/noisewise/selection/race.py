@@ -13,9 +13,12 @@ import numpy as np
 
 from noisewise.selection.base import Selector
 from noisewise.selection.duels import FIRST, BatchedDuels, Duel, PairedDuels
+from noisewise.selection.ratio import ratio_of_means
+from noisewise.selection.reliability import ENOUGH, audit
 from noisewise.selection.samples import Draw, Samples
 
 FIRST_IN_STEP = 5
+SHARP, MOST_TO_SHARPEN = 1.25, 200  # the factor between the ends of a ratio worth printing; the most rounds spent on it
 DUELS_PER_DRAW = 8  # a look at many rivals is followed by draws in proportion, which keeps the cost of a sample flat
 
 
@@ -31,6 +34,7 @@ class Goal:
     tolerance: float
     relative: bool = False  # the tolerance is a share of the leader's mean; only with `in_step`
     in_step: bool = False
+    ratios: bool = False  # a loser runs on until the ratio of its mean to the leader's is sharp; only with `in_step`
 
     def risk(self, size: int) -> float:
         """The chance that one bound may fail."""
@@ -51,6 +55,8 @@ class Race(Selector):
         self._duel: Callable[[int, int], Duel] | None = None
         self._partner_turns = 0
         self._drops_seen = 0
+        self._sharp: set[tuple[int, int]] = set()  # leaders and losers
+        self._over = False
 
     def choose(self) -> int | None:
         if self._partner is not None and self._partner_turns and not self._queue:
@@ -74,18 +80,19 @@ class Race(Selector):
 
     def _plan(self) -> list[int]:
         samples = self.samples
-        if self.decided or samples.pending or len(samples.dropped) == samples.size:
+        if self._over or samples.pending or len(samples.dropped) == samples.size:
             return []
         if self._duel is None:
             if behind := self._top_up(samples.alive(), FIRST_IN_STEP if self.goal.in_step else FIRST):
                 return behind
             risk = self.goal.risk(samples.size)
-            self._duel = (
-                PairedDuels(samples, risk) if samples.paired else BatchedDuels(samples, risk, self.goal.tolerance)
-            )
+            if samples.paired:
+                self._duel = PairedDuels(samples, risk, 0.0 if self.goal.in_step else self.goal.tolerance)
+            else:
+                self._duel = BatchedDuels(samples, risk, self.goal.tolerance)
             self._promote(self.recommend())
         if len(samples.dropped) > self._drops_seen:  # what lost to an option that has since failed may now be the best
-            self._drops_seen = len(samples.dropped)
+            self._drops_seen, self.decided = len(samples.dropped), False
             self.ruled_out.clear()
             self._promote(self.recommend())
 
@@ -96,12 +103,20 @@ class Race(Selector):
             self._promote(challenger)
             looked += len(self._open)
             duels = self._look(self._duel)
-        if not duels:
-            self.decided = True
-            return []
-        plan = self._round() if self.goal.in_step else self._draws(duels, looked // DUELS_PER_DRAW)
+        checks = [] if duels else audit(samples, self._leader, ENOUGH)
+        if self._leader in samples.dropped:
+            return self._plan()
+        self.decided = not (duels or checks)
+        if self.goal.in_step:
+            plan = self._round([*(self._contenders() if duels else checks), *self._blurred()])
+        else:
+            plan = self._draws(duels, looked // DUELS_PER_DRAW) if duels else self._shuffled(checks)
+        self._over = self.decided and not plan
         self._partner_turns = 0 if self._partner is None else len(plan)
         return plan
+
+    def _audit(self) -> list[int]:
+        return []  # the plan does it, once there is a winner
 
     def _promote(self, leader: int) -> None:
         self._leader = leader
@@ -124,9 +139,29 @@ class Race(Selector):
         self._open = list(duels)
         return duels
 
-    def _round(self) -> list[int]:
-        """One draw of each contender. One that has been let back in first makes up the turns that it missed."""
-        options = self._contenders()
+    def _blurred(self) -> list[int]:
+        """The rivals of which too little is known to report, even if the race is over for them."""
+        samples, leader = self.samples, self._leader
+        blurred = []
+        for rival in samples.alive():
+            if rival == leader or (leader, rival) in self._sharp:
+                continue
+            turns = samples.issued[rival]
+            sharp = turns >= FIRST  # fewer would often miss a leader's failures
+            if sharp and self.goal.ratios and rival in self.ruled_out and turns < MOST_TO_SHARPEN:
+                low, high = ratio_of_means(samples, rival, leader, self.goal.risk(samples.size)).ci
+                sharp = high <= SHARP * low
+            if not sharp:
+                blurred.append(rival)
+            elif rival in self.ruled_out:
+                self._sharp.add((leader, rival))
+        return blurred
+
+    def _round(self, rivals: list[int]) -> list[int]:
+        """One draw of each, and of the leader. One that has been let back in first makes up its missed turns."""
+        if not rivals:
+            return []
+        options = sorted({self._leader, *rivals})
         turns = max(self.samples.issued[option] for option in options)
         return self._top_up(options, turns) or self._shuffled(options)
 

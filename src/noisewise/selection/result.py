@@ -17,6 +17,7 @@ from noisewise.result import (
     text_rows,
     to_plain,
 )
+from noisewise.stats.digits import format_number
 from noisewise.stats.failures import Tally
 
 SHOWN_ROWS = 20
@@ -27,7 +28,7 @@ class Row:
     """One option's record. The intervals of all rows hold together, with 95% confidence.
 
     `count` is the evaluations that gave a value. `ruled_out` says that the option was shown not to be the best, or
-    failed too often to be picked.
+    is flaky.
     """
 
     option: Any
@@ -107,11 +108,12 @@ class Selection:
         return sorted(range(len(self.table)), key=rank)
 
     def _summary(self) -> list[tuple[str, str]]:
+        average = format_number(self.average, self.ci[1] - self.ci[0])
         return [
             ("best", format_setting(self.best)),
             ("mean", format_estimate(self.fun, self.ci)),
             *[("failure rate", format_failures(self.table[self.index]._tally))] * bool(self.nfail),
-            ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed), averaging {self.average:.6g}"),
+            ("evaluations", f"{self.nfev:,} ({self.nfail:,} failed), averaging {average}"),
             ("note", self.message),
             *(("warning", warning) for warning in self.warnings),
         ]

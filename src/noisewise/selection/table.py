@@ -2,15 +2,18 @@
 
 import math
 
-import numpy as np
 from scipy import special
 
 from noisewise.selection.duels import PairedDuels, unproven
 from noisewise.selection.samples import Samples
+from noisewise.selection.shapes import Shapes
+from noisewise.stats.dependence import lag_correlation, variance_inflation
 from noisewise.stats.intervals import UNBOUNDED, Estimate, two_valued_interval
-from noisewise.stats.sequences import mean_sequence
+from noisewise.stats.sequences import two_sided_radius
+from noisewise.stats.tails import with_tails
 
 RISK = 0.05
+TAIL_SHARE = 0.25  # of a race's, which must stop by itself just when a sample flatters
 
 
 def estimates(samples: Samples, one: float = 1.0) -> list[Estimate]:
@@ -20,23 +23,26 @@ def estimates(samples: Samples, one: float = 1.0) -> list[Estimate]:
     """
     risk = RISK / samples.size
     binary = all(_is_binary(samples, option, one) for option in range(samples.size))
-    found = []
+    shapes, found = Shapes(samples), []
     for option, moments in enumerate(samples.moments):
         if not moments.count:
             found.append(Estimate(math.nan, UNBOUNDED))
-        elif binary:
+            continue
+        losses = samples.values(option)
+        if binary:
             # Under a uniform prior, 1 / ((n + 1) · the count's probability) is a martingale, and a tail is larger.
-            losses = samples.losses(option)
-            level = 1 - 2 * risk / (moments.count + 1)
-            found.append(two_valued_interval(losses[~np.isnan(losses)], min(0, one), max(0, one), level))
+            found.append(two_valued_interval(losses, min(0, one), max(0, one), 1 - 2 * risk / (moments.count + 1)))
         else:
-            found.append(mean_sequence(moments, risk))
+            tails = shapes.tails(option).times(TAIL_SHARE).covering(shapes.steps(moments.variance, moments.count))
+            stretch = math.sqrt(variance_inflation(lag_correlation(losses), len(losses)))
+            radius = stretch * two_sided_radius(len(losses), risk)
+            found.append(Estimate(moments.mean, with_tails(moments.mean, math.sqrt(moments.variance), radius, tails)))
     return found
 
 
 def _is_binary(samples: Samples, option: int, one: float) -> bool:
-    losses = samples.losses(option)
-    return bool(((losses == 0) | (losses == one) | np.isnan(losses)).all())
+    losses = samples.values(option)
+    return bool(((losses == 0) | (losses == one)).all())
 
 
 def shown_worse(samples: Samples, found: list[Estimate], pick: int) -> set[int]:

@@ -13,11 +13,14 @@ Every variance here has the divisor n.
 import math
 from functools import lru_cache
 
-from scipy import special
+import numpy as np
+from scipy import optimize, special
 
 from noisewise.arrays import Array
-from noisewise.stats.intervals import UNBOUNDED, Estimate
-from noisewise.stats.moments import Moments
+
+# The prior of `aimed_radius`: the weights of six halvings of the effect, of itself and of its double.
+_NEAR = (0.002, 0.002, 0.002, 0.003, 0.006, 0.015, 0.7, 0.18)
+_LARGEST_EFFECT = 2.0  # standard deviations. Doublings up to this share the rest of the weight.
 
 
 def two_sided_radius(n: int, risk: float, precision: float = 1.0) -> float:
@@ -45,27 +48,36 @@ def one_sided_radius(n: int, risk: float, precision: float = 1.0) -> float:
     return two_sided_radius(n, min(2 * risk * student, 1.0), precision)
 
 
-def mean_sequence(moments: Moments, risk: float) -> Estimate:
-    """The mean, and an interval that holds whatever rule chose the number of values."""
-    radius = two_sided_radius(int(moments.count), risk)
-    if math.isinf(radius):
-        return Estimate(moments.mean, UNBOUNDED)
-    margin = radius * math.sqrt(moments.variance)
-    return Estimate(moments.mean, (moments.mean - margin, moments.mean + margin))
+def aimed_radius(n: int, risk: float, effect: float, *, symmetric: bool = False) -> float:
+    """A bound on one side, for a prior with most of its weight at `effect` standard deviations.
+
+    `symmetric` says that sampling ends when this bound or its mirror image is reached, and that their axis lies
+    `effect` from the true mean. Under the prior's effects up to that one, this bound then comes first at most half of
+    the time, so they count double (Fabian's refinement, which Kim and Nelson's procedure uses too).
+    """
+    return _aimed_radius(n, risk, round(4 * math.log2(min(max(effect, 1e-6), _LARGEST_EFFECT / 2))), symmetric)
 
 
-def ratio_sequence(top: Array, bottom: Array, radius: float) -> Estimate:
-    """The ratio of two positive means from paired values, by Fieller's method: every r for which the mean of
-    `top - r * bottom` is within `radius` standard deviations of 0."""
-    ratio = float(top.mean() / bottom.mean())
-    if math.isinf(radius):
-        return Estimate(ratio, UNBOUNDED)
-    # In terms of the step s from `ratio`: s² ≤ radius² · var(residual - s · unit).
-    unit, residual = bottom / bottom.mean() - 1, (top - ratio * bottom) / bottom.mean()
-    a = 1 - radius**2 * float((unit**2).mean())
-    b = radius**2 * float((unit * residual).mean())
-    c = radius**2 * float((residual**2).mean())
-    if a <= 0:
-        return Estimate(ratio, UNBOUNDED)
-    root = math.sqrt(b * b + a * c)
-    return Estimate(ratio, (ratio - (b + root) / a, ratio - (b - root) / a))
+@lru_cache(maxsize=16384)
+def _aimed_radius(n: int, risk: float, quarter_doublings: int, symmetric: bool) -> float:
+    effect = 2 ** (quarter_doublings / 4)
+    further = max(int(math.log2(_LARGEST_EFFECT / effect)) - 1, 1)
+    effects = effect * 2.0 ** np.arange(-6, 2 + further)
+    weights = np.array([*_NEAR, *[(1 - sum(_NEAR)) / further] * further]) * (1 + symmetric * (effects <= effect))
+
+    def shortfall(cosine: float) -> float:
+        logs = log_t_ratio(n, cosine, effects)
+        return float(logs.max() + math.log(risk * (weights @ np.exp(logs - logs.max()))))
+
+    if n < 2 or shortfall(1.0) <= 0:
+        return math.inf
+    cosine = float(optimize.brentq(shortfall, 0, 1, rtol=1e-6))
+    return cosine / math.sqrt(1 - cosine**2) if cosine < 1 else math.inf
+
+
+def log_t_ratio(n: int, cosine: float, effects: Array) -> Array:
+    """The t-test's log likelihood ratio for each mean / sd in `effects`, against 0. `cosine` is the sample's mean over
+    its root mean square. The integral over the unknown scale is by Laplace's method."""
+    pull = effects * cosine
+    scale = (pull + np.sqrt(pull * pull + 4)) / 2
+    return np.asarray(n * (np.log(scale) + (pull * scale - effects**2) / 2) - np.log((1 + scale**2) / 2) / 2)

@@ -11,6 +11,8 @@ from noisewise.running.loop import Callback, Execution, run
 from noisewise.running.objective import Objective, SeededObjective
 from noisewise.verbs.select.contest import Contest
 
+TRIES = 3  # failures in a row, in the warm-up, that show a command to be broken
+
 
 class Commands(SeededObjective):
     """Measures a command, given its label."""
@@ -19,20 +21,34 @@ class Commands(SeededObjective):
 
     def __init__(self, commands: Mapping[str, Command], measure: Measurement) -> None:
         self._commands, self._measure = commands, measure
-        self._broken: dict[str, TrialError] = {}
+        self.broken: dict[str, TrialError] = {}
 
-    def warm_up(self, rounds: int) -> None:
-        """Run each command unmeasured. A failure is kept, and becomes that command's first trial."""
-        for _ in range(rounds):
+    def warm_up(self, rounds: int, patience: float) -> None:
+        """Run each command unmeasured. A failed run is tried again, unless its failures have taken `patience` seconds.
+
+        A command that never works is `broken`, and its last failure becomes its one trial.
+        """
+        for turn in range(rounds):
             for label in self._commands:
-                try:
-                    self(label, 0)
-                except TrialError as error:
-                    self._broken[label] = error
+                if label not in self.broken and (error := self._try(label, patience)) is not None and not turn:
+                    self.broken[label] = error
+
+    def _try(self, label: str, patience: float) -> TrialError | None:
+        deadline, failure = time.monotonic() + patience, None
+        for seed in range(TRIES):
+            try:
+                self(label, seed)
+            except TrialError as error:
+                failure = error
+            else:
+                return None
+            if time.monotonic() >= deadline:
+                break
+        return failure
 
     def __call__(self, x: str, seed: int) -> float:
-        if x in self._broken:
-            raise self._broken[x]
+        if x in self.broken:
+            raise self.broken[x]
         return self._measure(self._commands[x].fill({}, seed))
 
 
@@ -42,6 +58,8 @@ def run_for(seconds: float, contest: Contest, commands: Commands, watch: Callbac
 
     def time_is_up(trial: Trial) -> bool:
         watch(trial)
+        if trial.x in commands.broken:
+            contest.give_up(trial.x)
         return contest.nfev >= contest.samples.size and time.monotonic() >= deadline
 
     return run(contest, Objective(commands), Execution(callback=time_is_up))

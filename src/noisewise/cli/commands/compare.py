@@ -1,6 +1,7 @@
 """`noisewise compare`: which of several commands is the fastest, or scores best."""
 
 import string
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -67,21 +68,19 @@ def command(
     from noisewise.verbs.select.contest import Contest
 
     labelled = _labelled(lines or [])
-    goal = _goal(confidence, tolerance)
+    timed = time or price is not None or not (printed or metric is not None)
+    goal = _goal(confidence, tolerance, ratios=timed and price is None and not maximize)
     number_between("--max-time", max_time, 0)
     if budget is not None and budget < len(labelled):
         raise UsageError(f"--budget {budget} cannot run each of {len(labelled)} commands once. Raise it.")
     if printed and time and price is None:
         raise UsageError("--time and --printed give two numbers. Keep one, or combine them with --price SECONDS.")
-    timed = time or price is not None or not (printed or metric is not None)
     measure = Measurement(metric=metric, time=timed, price=price, timeout=max_time if timeout is None else timeout)
     commands = Commands({label: parse_command(line, shell=shell) for label, line in labelled.items()}, measure)
-    contest = Contest(
-        list(labelled), "auto", budget=budget, goal=goal, seed=seed, maximize=maximize, paired=True, strict=True
-    )
+    contest = Contest(list(labelled), "auto", budget=budget, goal=goal, seed=seed, maximize=maximize, paired=True)
 
-    commands.warm_up(warmup)
-    choice = contest.result(run_for(max_time, contest, commands, _show_failure))
+    commands.warm_up(warmup, max_time)
+    choice = contest.result(run_for(max_time, contest, commands, _failure_notice()))
 
     comparison = Comparison(choice, contest.samples, goal, labelled, timed=timed and price is None)
     if as_json:
@@ -91,7 +90,8 @@ def command(
         tied = [labelled[label] for label in choice.tied]
         print_json(document | {"best": labelled[choice.best], "tied": tied, "message": comparison.verdict()})
     else:
-        print_text(f"{comparison.table()}\n\n{comparison.verdict()}")
+        warnings = "".join(f"\nWarning: {warning}" for warning in choice.warnings)
+        print_text(f"{comparison.table()}\n\n{comparison.verdict()}{warnings}")
     exit_if_interrupted(choice.status)
     if choice.nfail:
         raise typer.Exit(FAILED)
@@ -106,7 +106,7 @@ def _labelled(lines: list[str]) -> dict[str, str]:
     return {letters[index % 26] + str(index // 26 or ""): line for index, line in enumerate(lines)}
 
 
-def _goal(confidence: float, tolerance: str) -> "Goal":
+def _goal(confidence: float, tolerance: str, *, ratios: bool) -> "Goal":
     from noisewise.selection.race import Goal
     from noisewise.task.tolerance import Tolerance
 
@@ -116,10 +116,19 @@ def _goal(confidence: float, tolerance: str) -> "Goal":
         tolerance=size,
         relative=relative,
         in_step=True,
+        ratios=ratios,
     )
 
 
-def _show_failure(trial: "Trial") -> None:
-    if trial.error is not None:
-        hint = "\n  To allow longer runs, raise --timeout or --max-time." if "after the timeout" in trial.error else ""
-        note(f"{trial.x} failed, and is left out. {trial.error}{hint}\n")
+def _failure_notice() -> "Callable[[Trial], None]":
+    """A callback that shows each command's first failure."""
+    shown = set()
+
+    def show(trial: "Trial") -> None:
+        if trial.error is not None and trial.x not in shown:
+            shown.add(trial.x)
+            timed_out = "after the timeout" in trial.error
+            hint = "\n  To allow longer runs, raise --timeout or --max-time." if timed_out else ""
+            note(f"{trial.x} failed. {trial.error}{hint}\n")
+
+    return show

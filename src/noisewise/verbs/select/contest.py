@@ -12,17 +12,18 @@ from noisewise.running.ledger import Ledger
 from noisewise.selection import registry, table
 from noisewise.selection.base import Method
 from noisewise.selection.race import Goal, Race
+from noisewise.selection.reliability import flaky_options
 from noisewise.selection.result import Row, Selection
-from noisewise.selection.samples import Draw, Samples
+from noisewise.selection.samples import RISK_OF_DROP, Draw, Samples
+from noisewise.stats.doubts import unseen
+from noisewise.verbs.select.warnings import warnings_about
 
 NAMED_TIES = 5
+DROPS_PER_RISK = 25  # so that dropping the best for its bad luck takes little of a goal's risk
 
 
 class Contest(Ledger):
-    """Translates between the user's options and values, and the numbers and losses of a selector.
-
-    With `strict`, one failure puts an option out.
-    """
+    """Translates between the user's options and values, and the numbers and losses of a selector."""
 
     def __init__(
         self,
@@ -34,12 +35,12 @@ class Contest(Ledger):
         seed: int | None,
         maximize: bool = False,
         paired: bool = False,
-        strict: bool = False,
     ) -> None:
         super().__init__(budget, seed)
         self._options, self._goal = options, goal
         self._sign = -1.0 if maximize else 1.0
-        self.samples = Samples(len(options), paired=paired, strict=strict)
+        risk = RISK_OF_DROP if goal is None else min(RISK_OF_DROP, (1 - goal.confidence) / DROPS_PER_RISK)
+        self.samples = Samples(len(options), paired=paired, risk=risk)
         self._selector = registry.start(method, self.samples, self.budget, goal, self.seeds.for_method())
         self._forgets = bool(getattr(method, "forgetting", False))
         self._pending: dict[int, Draw] = {}  # by trial
@@ -53,11 +54,22 @@ class Contest(Ledger):
         return trial
 
     def _observe(self, trial: Trial) -> None:
-        self._selector.tell(self._pending.pop(trial.id), math.nan if trial.value is None else self._sign * trial.value)
+        draw, loss = self._pending.pop(trial.id), math.nan if trial.value is None else self._sign * trial.value
+        if trial.value is None and trial.at_least is not None and self._sign > 0:
+            self.samples.mark_timed_out(draw)
+            loss = trial.at_least
+        self._selector.tell(draw, loss)
+
+    def give_up(self, option: Any) -> None:
+        """Run an option no more: it is known not to work."""
+        self.samples.dropped.add(self._options.index(option))
 
     def result(self, status: Status) -> Selection:
         self.require_success()
-        samples, pick = self.samples, self._selector.recommend()
+        samples, flaky = self.samples, flaky_options(self.samples)
+        pick = favourite = self._selector.recommend()
+        if pick in flaky:
+            pick = samples.leader([option for option in samples.alive() if option not in flaky])
         if not samples.dropped and not samples.eligible(pick):
             raise EvaluationError("No option's first evaluation has finished yet, so there is no result.", self.trials)
         if not samples.eligible(pick):
@@ -66,7 +78,7 @@ class Contest(Ledger):
             )
         race = self._selector if isinstance(self._selector, Race) else None
         estimates = table.estimates(samples, self._sign)
-        if race is not None:
+        if race is not None and pick == favourite:
             worse = race.ruled_out
         else:
             worse = set() if self._forgets else table.shown_worse(samples, estimates, pick)
@@ -76,19 +88,23 @@ class Contest(Ledger):
             rows.append(
                 Row(
                     option=option,
-                    count=int(samples.moments[index].count),
+                    count=int(samples.moments[index].count) - samples.timeouts[index],
                     mean=self._sign * estimate.value + 0.0,
                     ci=(low, high),
-                    ruled_out=index in worse or index in samples.dropped,
-                    nfail=samples.failures[index],
+                    ruled_out=index != pick and (index in worse or index in flaky or index in samples.dropped),
+                    nfail=samples.tally(index).failed,
                 )
             )
-        decided = race is not None and race.decided
+        decided = race is not None and race.decided and pick == favourite
         rivals = [index for index, row in enumerate(rows) if index != pick and not row.ruled_out]
         tied = [self._options[index] for index in self._ties(pick, rivals)] if decided else []
         notes = self._decision(tied) if decided else self._indecision(status, len(rivals))
         if untried := samples.issued.count(0):
             notes.append(f"{untried:,} of the options were never evaluated.")
+        if passed := sum(samples.moments[index].count > 0 for index in (flaky | samples.dropped) - {pick}):
+            notes.append(f"{passed:,} of the options failed more often than the rest, and could not be picked.")
+        if samples.moments[pick].squares and not samples.binary:
+            notes.append(unseen(rows[pick].count))
         return Selection(
             best=self._options[pick],
             index=pick,
@@ -101,6 +117,7 @@ class Contest(Ledger):
             table=rows,
             status=Status.DECIDED if decided and status is Status.BUDGET_SPENT else status,
             message=" ".join(filter(None, [*notes, self.failure_note()])),
+            warnings=warnings_about(samples, pick, estimates[pick], self._sign),
             maximize=self._sign < 0,
             seed=self.seeds.root,
             trials=[trial for trial in self.trials if not trial.pending],

@@ -1,0 +1,30 @@
+"""The sentences in which every verb says what its data leave in doubt."""
+
+from noisewise.stats.digits import format_number
+from noisewise.stats.failures import Tally
+
+
+def unseen(runs: int) -> str:
+    """What no interval can allow for. An event with a chance of 3 / runs shows up in 95% of such samples."""
+    if runs < 6:
+        return "So few runs cannot rule out occasional outcomes far from these."
+    return f"A far outcome in fewer than 1 run in {runs // 3:,} could have gone unseen, and is not ruled out."
+
+
+def drifted(rise: float, consequence: str) -> str:
+    direction, size = "rose" if rise > 0 else "fell", format_number(abs(rise), abs(rise))
+    return f"The level drifted: it {direction} by about {size} during the run. {consequence}"
+
+
+def echoed(count: int, runs: int) -> str:
+    return (
+        f"Repeats are suspiciously equal: {count:,} of {runs:,} values exactly equal one just before. If runs share a "
+        "cache or a random state, they are less evidence than they seem, and the interval is too narrow."
+    )
+
+
+def failing(ours: Tally, others: Tally) -> str:
+    beside = f", and other settings in {others}" if others.runs else ""
+    return (
+        f"The answer is flaky: it failed in {ours}{beside}. Its mean says nothing of what those runs would have given."
+    )
