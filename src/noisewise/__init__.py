@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from noisewise import _moved, meters, plots
+from noisewise import _moved, explainer, meters, plots
 
 if TYPE_CHECKING:
     from noisewise.errors import EvaluationError as EvaluationError
@@ -81,6 +81,11 @@ def _show_share(show: bool | None) -> Any:
     return share_bar(show)
 
 
+def _later(module: str, name: str) -> Any:
+    return lambda *arguments: getattr(import_module(f"noisewise.{module}"), name)(*arguments)
+
+
 plots.use_painter(_paint)
+explainer.explain = _later("search.explanation.of_result", "explain")
 meters.use_display(_show_share)
 _moved.keep_old_paths()

@@ -7,12 +7,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from noisewise import plots
+from noisewise import explainer, plots
 from noisewise.arrays import Array
+from noisewise.findings import GoodRange, Importance, as_json
 from noisewise.stats.digits import format_estimate as format_estimate
 from noisewise.stats.failures import Tally
 from noisewise.stats.intervals import Estimate
@@ -22,7 +24,10 @@ from noisewise.task.wording import format_setting as format_setting
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from noisewise.task.scope import Scope
+
 Purpose: TypeAlias = Literal["search", "confirm", "baseline", "added"]
+_NO_SPACE = "This result's trials are not from one space, so it has no model."
 
 
 class Status(StrEnum):
@@ -112,6 +117,7 @@ class Result:
     trials: Sequence[Trial] = field(default=())
     _space: Space | None = None
     _target: str = "value"
+    _scope: Scope | None = None
 
     @property
     def average(self) -> float:
@@ -124,6 +130,23 @@ class Result:
         tally = tally_at(self.x, self.trials) if self.nfail else Tally(0, 1)
         return tally.rate if tally.runs else None
 
+    @property
+    def importance(self) -> Importance:
+        """Each input's share of the variation over the space. If that is not known, it is empty, and has a `note`."""
+        return self._explanation.importance if self._explanation else Importance(note=_NO_SPACE)
+
+    @property
+    def good_range(self) -> GoodRange:
+        """For each input, where the best may lie: `(low, high)`, or a list of options. If anywhere, see its `note`."""
+        return self._explanation.good_range if self._explanation else GoodRange(note=_NO_SPACE)
+
+    @cached_property
+    def _explanation(self) -> Any:
+        return self._space and explainer.explain(self, self._space)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_explanation"}
+
     def plot(self) -> Figure:
         """The progress, each input's effect and the noise, as one Matplotlib figure."""
         figure: Figure = plots.draw(self)
@@ -135,6 +158,7 @@ class Result:
         gain = self.improvement
         improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
         extra: dict[str, Any] = {"improvement": improvement, "failure_rate": self.failure_rate}
+        extra |= as_json(self.importance, self.good_range)
         if self.feasible is not None:
             extra |= {"feasible": self.feasible, "metrics": {name: e._asdict() for name, e in self.metrics.items()}}
         return {key: to_plain(value) for key, value in ({key: getattr(self, key) for key in keys} | extra).items()}

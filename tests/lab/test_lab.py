@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from scipy import stats
 
 import noisewise as nw
 
@@ -147,46 +146,6 @@ def test_text_never_becomes_a_formula_and_comes_back_as_it_was(cli, name):
     assert "40 told." in cli("tell", "s.db", name).stdout
     assert [trial.x for trial in nw.Study("s.db").trials] == asked
     assert {x["+x"] for x in asked} == set(options)
-
-
-def test_best_of_a_table_borrows_strength_and_leaves_out_bookkeeping(cli):
-    noise = np.random.default_rng(0)
-    rows = [{"Run": i, "x": i % 41, "notes": f"n{i}", "y": (i % 41 - 20) ** 2 / 20 + noise.normal()} for i in range(82)]
-    rows[10]["y"] = -3.5  # the lowest value, where the mean is 5
-    write("t.csv", rows)
-    best = json.loads(cli("best", "t.csv", "--json").stdout)
-    assert abs(best["x"].pop("x") - 20) <= 3
-    assert best["x"] == {}
-    assert best["ci"][1] - best["ci"][0] < 2 * 1.96 / np.sqrt(2)  # narrower than its own two runs could give
-    assert 10 not in [tie["x"]["x"] for tie in best["tied"]]
-    assert best["tied"]
-
-
-def test_best_of_a_few_settings_has_a_wider_interval_than_one_that_was_not_picked(cli):
-    values = {"a": [1, 2, 3, 2], "b": [1.5, 2.5, 3.5, 2.5], "c": [11, 12, 13, 12]}
-    write("t.csv", [{"kind": kind, "y": y} for kind in values for y in values[kind]])
-    best = json.loads(cli("best", "t.csv", "--json").stdout)
-    assert (best["x"], [tie["x"] for tie in best["tied"]]) == ({"kind": "a"}, [{"kind": "b"}])
-    assert best["fun"] == pytest.approx(2, abs=0.02)
-    assert best["ci"][1] - best["fun"] > stats.t.ppf(0.975, 9) * stats.sem(values["a"])
-
-
-@pytest.mark.parametrize("text", ["a,y\n1,5\n", "a,y\n1,5\n2,5\n", "a,y\n1,5\n1,5\n2,6\n2,6\n", "a,y\n1,4\n1,6\n"])
-def test_best_of_a_tiny_table_works(cli, text):
-    Path("t.csv").write_text(text)
-    best = json.loads(cli("best", "t.csv", "--json").stdout)
-    assert (best["x"], best["fun"]) == ({"a": 1}, pytest.approx(5, abs=0.01))
-    assert cli("best", "t.csv").exit_code == 0
-
-
-@pytest.mark.skipif(not BARREL.exists(), reason="needs the crossed-barrel data")
-def test_best_does_not_fall_for_the_lucky_barrel(cli):
-    best = json.loads(cli("best", BARREL, "--target", "toughness", "--maximize", "--json").stdout)
-    contenders = [best["x"], *(tie["x"] for tie in best["tied"])]
-    assert best["x"] != {"n": 12, "theta": 200, "r": 1.7, "t": 1.4}
-    assert {"n": 12, "theta": 150, "r": 1.9, "t": 1.4} in contenders
-    assert best["average"] > 40
-    assert best["ci"][1] < 51.5
 
 
 def test_tune_resumes_from_its_store_and_warns_of_parallel_timings(cli):

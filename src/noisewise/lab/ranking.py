@@ -1,108 +1,163 @@
 """The best of the settings in a table of results, with no study."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from noisewise.arrays import Array
+from noisewise.errors import UsageError
+from noisewise.findings import GoodRange, Importance, as_json
+from noisewise.lab.blocks import adjustment
+from noisewise.lab.estimates import Estimates, estimate
 from noisewise.lab.measurements import Measurements
-from noisewise.lab.shrinkage import MIN_MODELLED, posterior
-from noisewise.result import format_estimate, format_setting, text_rows, to_plain
-from noisewise.task.space import Choice, Real, Space
+from noisewise.lab.tabulation import Totals, space_of
+from noisewise.result import format_estimate, format_failures, format_setting, text_rows, to_plain
+from noisewise.search.explanation.domain import Domain
+from noisewise.search.explanation.explanation import Explanation, Fit
+from noisewise.search.explanation.runs import Runs
+from noisewise.stats.failures import OFTEN, Tally, flaky
 
 SHOWN_TIES = 10
-_MAX_RIVALS = MIN_MODELLED - 1  # all of a table that is too small to shrink; see benchmarks/lab/best_of_table.py
 
 
 @dataclass(frozen=True)
 class Standing:
-    """A setting, the estimate of its true mean, and the number and plain average of its own runs."""
+    """A setting, the estimate of its true mean, the number and plain average of its results, and its failed runs."""
 
     x: dict[str, Any]
     fun: float
     ci: tuple[float, float]
     count: int
     average: float
+    failed: int
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self.failed, self.failed + self.count)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ranking:
     best: Standing
     tied: list[Standing]
     target: str
     maximize: bool
     nfev: int
+    nfail: int
     settings: int
     skipped: int
+    warnings: list[str]
+    explanation: Explanation = field(repr=False)
+
+    @property
+    def importance(self) -> Importance:
+        return self.explanation.importance
+
+    @property
+    def good_range(self) -> GoodRange:
+        return self.explanation.good_range
 
     def to_dict(self) -> dict[str, Any]:
-        summary = asdict(self)
-        return dict(to_plain(summary.pop("best") | summary))
+        own = {key: value for key, value in vars(self).items() if key not in ("best", "explanation")}
+        own |= {"tied": [vars(tie) for tie in self.tied], "failure_rate": self.best.tally.rate}
+        return dict(to_plain(vars(self.best) | own | as_json(self.importance, self.good_range)))
 
     def __str__(self) -> str:
         best, others = self.best, self.tied
-        skipped = f"; {self.skipped:,} without a result" if self.skipped else ""
+        data = f"{self.nfev:,} runs of {self.settings:,} settings"
+        data += f"; {self.nfail:,} more failed" * bool(self.nfail)
+        data += f"; {self.skipped:,} without a result" * bool(self.skipped)
         ties = [f"{format_setting(tie.x)}: {format_estimate(tie.fun, tie.ci)}" for tie in others[:SHOWN_TIES]]
         if len(others) > SHOWN_TIES:
             ties.append(f"and {len(others) - SHOWN_TIES:,} more, which --json lists")
-        return text_rows(
-            [
-                ("setting", format_setting(best.x)),
-                ("mean", format_estimate(best.fun, best.ci)),
-                ("own runs", f"{best.count:,}, with an average {self.target} of {best.average:.6g}"),
-                ("data", f"{self.nfev:,} runs of {self.settings:,} settings{skipped}"),
-                ("tied with", "\n".join(ties) or "none: every other setting is shown to be worse"),
-            ]
-        )
+        rows = [
+            ("setting", format_setting(best.x)),
+            ("mean", format_estimate(best.fun, best.ci)),
+            ("own runs", f"{best.count:,}, with an average {self.target} of {best.average:.6g}"),
+            *[("failure rate", format_failures(best.tally))] * bool(self.nfail),
+            ("data", data),
+            ("tied with", "\n".join(ties) or "none: every other setting is shown to be worse"),
+            *self.explanation.rows(),
+        ]
+        return text_rows(rows + [("warning", warning) for warning in self.warnings])
 
 
 def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
     ((target, results),) = measurements.outcomes.items()
-    names, values = list(measurements.inputs), results.values
-    rows = np.flatnonzero(~np.isnan(values)).tolist()
-    runs = list(zip(*([column[row] for row in rows] for column in measurements.inputs.values()), strict=True))
-    # Sorted, so that the order of the rows does not matter.
-    places = {setting: place for place, setting in enumerate(sorted(set(runs)))}
-    settings, site = list(places), np.array([places[run] for run in runs])
+    sign, worked = -1.0 if maximize else 1.0, ~np.isnan(results.values)
+    if not worked.any():
+        raise UsageError(f"{measurements.source} has no run with a number for `{target}`.")
+    space, points = space_of(measurements.inputs)
+    every = Runs(space, points, sign * results.values, results.errors, np.arange(len(points)))
+    rows = np.flatnonzero(worked)
+    blocks = adjustment(every.worked, {name: np.array(labels)[rows] for name, labels in measurements.blocks.items()})
+    averages = Totals.of(every.worked, results.counts[rows]).means
+    adjusted = every.losses.copy()
+    adjusted[rows] -= blocks.offsets
+    every = replace(every, losses=adjusted).only(worked | results.failed)
 
-    sign = -1.0 if maximize else 1.0
-    losses, counts = sign * values[rows], np.bincount(site).astype(float)
-    means = np.bincount(site, losses) / counts
-    squares = np.bincount(site, (losses - means[site]) ** 2)
-    space, points = _cube(settings)
-    estimates, sds = posterior(space, points, means, counts, squares)
-
-    order = np.lexsort([means, estimates])
-    pick, rest = order[0], order[1:]
-    tied = rest[estimates[rest] - estimates[pick] <= 1.96 * np.hypot(sds[rest], sds[pick])]
-    # Shrinking removes the winner's luck as far as the model is right. For the rest, close rivals share the 5%.
-    freedom = max(len(rows) - len(settings), 0) + len(settings) // 2
-    reach = float(special.stdtrit(max(freedom, 1), 1 - 0.025 / min(1 + len(tied), _MAX_RIVALS)))
+    fit = Fit(every)
+    runs, totals = fit.runs, Totals.of(fit.runs, results.counts[rows], blocks.spent)
+    first = np.unique(runs.setting, return_index=True)[1]
+    failed, is_flaky = _failures(every, first, results.counts[worked | results.failed])
+    found = estimate(fit, totals, blocks.variances, is_flaky)
 
     def standing(place: int) -> Standing:
-        fun, margin = float(sign * estimates[place]) + 0.0, reach * float(sds[place])
-        x = dict(zip(names, settings[place], strict=True))
-        return Standing(x, fun, (fun - margin, fun + margin), int(counts[place]), float(sign * means[place]) + 0.0)
+        x = {name: column[rows[first[place]]] for name, column in measurements.inputs.items()}
+        fun, average, *ends = (sign * float(of[place]) + 0.0 for of in (found.means, averages, found.lows, found.highs))
+        return Standing(x, fun, (min(ends), max(ends)), int(totals.counts[place]), average, int(failed[place]))
 
-    skipped = measurements.skipped + len(values) - len(rows)
-    return Ranking(standing(pick), list(map(standing, tied)), target, maximize, len(rows), len(settings), skipped)
+    pick, leader = int(found.order[0]), int(np.argmin(found.means))
+    best = standing(pick)
+    passed_over = standing(leader) if found.means[leader] < found.means[pick] else None
+    return Ranking(
+        best=best,
+        tied=list(map(standing, found.tied.tolist())),
+        target=target,
+        maximize=maximize,
+        nfev=int(totals.counts.sum()),
+        nfail=int(results.failed.sum()),
+        settings=len(first),
+        skipped=measurements.skipped + len(points) - len(every),
+        warnings=[*_about_failures(best, passed_over), *_about_evidence(runs, totals, found), *blocks.warnings],
+        explanation=Explanation(fit, Domain(every, tabular=True), runs.settings[pick], runs.settings[found.tied]),
+    )
 
 
-def _cube(settings: Sequence[tuple[Any, ...]]) -> tuple[Space | None, Array]:
-    inputs: list[Real | Choice] = []
-    for column in zip(*settings, strict=True):
-        low, high = min(column), max(column)
-        if isinstance(low, str):
-            inputs.append(Choice(sorted(set(column))))
-        else:
-            # A log scale for values that are spread over decades, as a series of dilutions is.
-            decades = low > 0 and high >= 100 * low and np.median(column) < math.sqrt(low * high) * 3
-            inputs.append(Real(low, high, log=bool(decades)))
-    if any(isinstance(item, Choice) and len(item.options) > len(settings) / 2 > 1 for item in inputs):
-        return None, np.empty((len(settings), 0))  # each setting is a name of its own, so none has neighbours
-    space = Space(inputs)
-    return space, np.array([space.encode(setting) for setting in settings])
+def _failures(every: Runs, first: Array, counts: Array) -> tuple[Array, Array]:
+    """For each setting that gave a result, how often it failed, and whether that makes it flaky.
+
+    A setting that never worked is left out: it says nothing of how often the others fail by accident.
+    """
+    lost = np.isnan(every.losses)
+    places = every.setting[~lost][first]
+    failed, tried = (np.bincount(every.setting, runs)[places] for runs in (lost, np.where(lost, 1, counts)))
+    return failed, flaky(failed, tried) if failed.any() else np.zeros(len(first), bool)
+
+
+def _about_failures(best: Standing, passed_over: Standing | None) -> list[str]:
+    warnings = []
+    if best.tally.rate > OFTEN:
+        warnings.append(f"The best setting failed in {best.tally}. Its mean counts only the runs that worked.")
+    if passed_over is not None:
+        warnings.append(
+            f"{format_setting(passed_over.x)} has a better mean, {format_estimate(passed_over.fun, passed_over.ci)}, "
+            f"but is passed over: it failed in {passed_over.tally}."
+        )
+    return warnings
+
+
+def _about_evidence(runs: Runs, totals: Totals, found: Estimates) -> list[str]:
+    warnings, space, best = [], runs.space, runs.settings[found.order[0]]
+    if not totals.freedom.any():
+        warnings.append(
+            "Each setting has one run, which cannot show the noise: the best may be luck. Repeat it and its rivals."
+        )
+    ends = (best == runs.settings.min(axis=0)) | (best == runs.settings.max(axis=0))
+    # With two levels, either is an end.
+    if names := [space.names[index] for index in space.free[ends & ~space.categorical & (runs.levels > 2)]]:
+        warnings.append(f"The best lies at the end of what was tried for {', '.join(names)}. Better may lie beyond.")
+    return warnings

@@ -1,76 +1,87 @@
-"""The true means of measured settings, each from its own runs and from what its neighbours predict.
+"""The true means of measured settings, each from its own runs and from what the others predict for it.
 
-A Gaussian process predicts each setting without seeing it. That prediction is the prior, and the setting's own runs
-update it. How far the predictions can be trusted, and how noisy a run is, are both learned and averaged over.
+A prediction that was made without seeing the setting is its prior, and its own runs update that. The table itself shows
+how far such predictions can be trusted, and how noisy a run is. Both are averaged over.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
-from noisewise.search.surrogate.gp import Sites, fit
-from noisewise.task.space import Space
+from noisewise.lab.tabulation import Totals
 
-MIN_MODELLED, MAX_MODELLED = 8, 500
-_MAX_CALIBRATING = 2000
+_MAX_CALIBRATING = 1000  # settings
 _BORROWED_RUNS = 4  # the weight of the common noise level against a setting's own
-_DRAWS = 64
+_DRAWS = 32
+_TRUSTS = np.geomspace(0.05, 300, 48)  # the true error of the predictions, over the one that they claim
+# A miss is usual; or the setting is a real exception, as many are in rough tables; or its runs were wild.
+_CHANCES, _DOUBTS, _NOISES = np.array([(0.82, 1, 1), (0.15, 16, 1), (0.03, 1, 16)]).T[..., None, None]
 
 
-def posterior(space: Space | None, points: Array, means: Array, counts: Array, squares: Array) -> tuple[Array, Array]:
-    """The mean and sd of each setting's true mean. `squares` are its runs' squared deviations. Low is good."""
-    centre = float(np.median(means))
-    unit = float(np.ptp(means)) + float(np.sqrt(squares.max()))
-    if unit == 0:
-        return means, np.full(len(means), 0.0 if counts.sum() >= 4 else np.inf)
-    if counts.max() == 1 and len(means) < MIN_MODELLED:
-        return means, np.full(len(means), np.inf)
-    means, squares = (means - centre) / unit, squares / unit**2
-    prior, spread = _predictions(space, points, means, counts)
+class Prior(NamedTuple):
+    means: Array
+    sds: Array
 
+    @classmethod
+    def common(cls, means: Array, sd: float) -> Prior:
+        return cls(np.full(len(means), means.mean()), np.full(len(means), sd))
+
+
+def posterior(totals: Totals, prior: Prior) -> tuple[Array, Array, Array]:
+    """The mean and sd of each setting's true mean, and the sd if it were known how much of its miss is luck."""
+    unit = float(np.ptp(totals.means) + np.sqrt(totals.squares.max()))
+    misses, spread = (totals.means - prior.means) / unit, np.maximum(prior.sds / unit, 1e-12)
     # Noise and roughness often differ where settings are bad, and it is the good ones that matter.
-    ranked = np.argsort(prior, kind="stable")
-    good = ranked[: min(max(len(means) // 2, 40), _MAX_CALIBRATING)]
-    repeated = good if (counts[good] - 1).sum() >= 20 else ranked
-    freedom, total = float((counts[repeated] - 1).sum()), float(squares[repeated].sum())
-    misses = means - prior
-    if total > 0:
-        noises = total / special.chdtri(freedom, (np.arange(_DRAWS) + 0.5) / _DRAWS)
-        weights = (_BORROWED_RUNS + squares * freedom / total) / (_BORROWED_RUNS + counts - 1) / counts
-        log_prior = np.zeros(len(noises))
-    else:
-        noises = max(float(np.mean(misses[good] ** 2)), 1e-18) * np.geomspace(1e-6, 4, 4 * _DRAWS)
-        weights = 1 / counts
-        log_prior = (0.5 - 0.5 * freedom) * np.log(noises)  # flat in the sd; each exact repeat speaks for less noise
-    trusts = np.geomspace(0.5, 300, _DRAWS)  # the true error of the predictions, over the one that they claim
-    log_posterior = np.empty((len(trusts), len(noises)))
-    for index, trust in enumerate(trusts):
-        variances = (trust * spread[good]) ** 2 + noises[:, None] * weights[good]
-        misfit = (np.log(variances) + misses[good] ** 2 / variances).sum(axis=1)
-        log_posterior[index] = log_prior - 0.5 * misfit - np.log1p(np.log(trust) ** 2 / 0.25)
+    ranked = np.lexsort([np.random.default_rng(0).random(len(misses)), prior.means])
+    good = ranked[: min(max(len(misses) // 2, 40), _MAX_CALIBRATING)]
+    noises, log_prior, weights = _noise(totals, unit, misses[good], good)
 
+    log_posterior = np.empty((len(_TRUSTS), len(noises)))
+    for index, trust in enumerate(_TRUSTS):
+        variances = _DOUBTS * (trust * spread[good]) ** 2 + _NOISES * noises[:, None] * weights[good]
+        fit = np.log(_likelihoods(misses[good], variances, totals.freedom[good]).sum(axis=0)).sum(axis=1)
+        log_posterior[index] = log_prior + fit - np.log1p(np.log(trust) ** 2 / 0.25)
     cumulative = np.cumsum(special.softmax(log_posterior))
-    draws = np.unravel_index(np.searchsorted(cumulative, (np.arange(_DRAWS) + 0.5) / _DRAWS), log_posterior.shape)
-    doubt, noise = (trusts[draws[0], None] * spread) ** 2, noises[draws[1], None] * weights
-    own = doubt / (doubt + noise)
-    estimates = prior + own * misses
-    return centre + unit * estimates.mean(axis=0), unit * np.sqrt((own * noise).mean(axis=0) + estimates.var(axis=0))
+    trust, noise = np.unravel_index(np.searchsorted(cumulative, _quantiles(2 * _DRAWS)), log_posterior.shape)
+
+    shifts, between, within = np.empty((3, len(misses)))
+    for rows in np.array_split(np.arange(len(misses)), 1 + len(misses) // 200):
+        doubt = _DOUBTS * (_TRUSTS[trust, None] * spread[rows]) ** 2
+        scatter = _NOISES * np.maximum(noises[noise, None] * weights[rows], totals.stated[rows] / unit**2)
+        chances = _likelihoods(misses[rows], doubt + scatter, totals.freedom[rows])
+        chances /= chances.sum(axis=0) * len(trust)
+        luck = scatter / (doubt + scatter)  # the share of a miss that is put down to noise
+        shifts[rows] = (chances * luck).sum(axis=(0, 1)) * misses[rows]
+        between[rows] = (chances * (luck * misses[rows] - shifts[rows]) ** 2).sum(axis=(0, 1))
+        within[rows] = (chances * luck * doubt).sum(axis=(0, 1))
+    return totals.means - unit * shifts, unit * np.sqrt(between + within), unit * np.sqrt(within)
 
 
-def _predictions(space: Space | None, points: Array, means: Array, counts: Array) -> tuple[Array, Array]:
-    """Each setting's mean and sd, from a model of the others. With too few to learn from, a vague common guess."""
-    n = len(means)
-    if n < MIN_MODELLED or np.ptp(means) == 0:
-        return np.full(n, means.mean()), np.full(n, 3.0)
-    if space is None:
-        return np.full(n, means.mean()), np.full(n, 0.5 * means.std())
-    order = np.random.default_rng(0).permutation(n)
-    prior, spread = np.empty(n), np.empty(n)
-    for held in np.array_split(order, min(n, 10) if n <= 150 else 5):
-        seen = order[~np.isin(order, held)][:MAX_MODELLED]
-        model = fit(space, Sites(points[seen], means[seen], counts[seen], seen))
-        for rows in np.array_split(held, 1 + len(held) // 2000):
-            mean, variance = model.marginal(points[rows])
-            low, prior[rows], high = (model.to_value(mean + side * np.sqrt(variance)) for side in (-1, 0, 1))
-            spread[rows] = np.maximum((high - low) / 2, 1e-12)
-    return prior, spread
+def _likelihoods(misses: Array, variances: Array, freedom: Array) -> Array:
+    chances = _CHANCES * _NOISES ** (-freedom / 2)  # a wild repeat would show in the setting's own scatter
+    return np.asarray(chances * np.exp(-np.minimum(0.5 * misses**2 / variances, 600)) / np.sqrt(variances))
+
+
+def _noise(totals: Totals, unit: float, misses: Array, good: Array) -> tuple[Array, Array, Array]:
+    """Possible variances of a run, their log prior, and the factor that gives the variance of each setting's mean."""
+    repeated = good if totals.freedom[good].sum() >= 20 and totals.squares[good].any() else slice(None)
+    freedom, total = float(totals.freedom[repeated].sum()), float(totals.squares[repeated].sum())
+    if total > 0:
+        weights = (_BORROWED_RUNS + totals.squares * freedom / total) / (_BORROWED_RUNS + totals.freedom)
+        noises = total / unit**2 / special.chdtri(freedom, _quantiles(_DRAWS))
+        return noises, np.zeros(_DRAWS), weights / totals.counts
+    noises = max(float(np.mean(misses**2)), 1e-18) * np.geomspace(1e-6, 4, 2 * _DRAWS)
+    log_prior = (0.5 - 0.5 * freedom) * np.log(noises)  # flat in the sd; each exact repeat speaks for less noise
+    # Noise spreads the best values out, with gaps that are at least exponential. So close leaders speak for less.
+    leaders = np.sort(totals.means)[: 1 + min(max(len(totals.means) // 4, 3), 12)] / unit
+    gaps = float((leaders[-1] - leaders).sum() * np.sqrt(2 * np.log(len(totals.means)))) + 1e-12
+    sds = np.maximum(np.sqrt(noises), gaps / max(len(leaders) - 1, 1))
+    return noises, log_prior - (len(leaders) - 1) * np.log(sds) - gaps / sds, 1 / totals.counts
+
+
+def _quantiles(count: int) -> Array:
+    return (np.arange(count) + 0.5) / count

@@ -35,6 +35,7 @@ def command(
     """
     from noisewise.lab.measurements import read_measurements
     from noisewise.lab.ranking import rank
+    from noisewise.result import text_rows
     from noisewise.study.database import is_database
 
     target = reading.one_target(targets)
@@ -42,7 +43,9 @@ def command(
         if flags != Flags(decimal=flags.decimal, encoding=flags.encoding):
             raise UsageError("A study knows its inputs and results. Leave out --input and the other flags for a sheet.")
         with open_study(path, target=target, maximize=maximize or None) as journal:
-            print_result(journal.result(), as_json=as_json)
+            result = journal.result()
+        rows = [] if as_json else result._explanation.rows()
+        print_result(result, as_json=as_json, footer=text_rows(rows) if rows else None)
         return
     measurements = read_measurements(path, [target] if target else [], flags)
     reading.print_account(path, measurements.account)

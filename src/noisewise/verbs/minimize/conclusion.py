@@ -13,6 +13,7 @@ from noisewise.search.registry import weighs_errors
 from noisewise.search.surrogate.summary import estimate_at
 from noisewise.stats.intervals import Estimate
 from noisewise.stats.weighted import scatter_against_errors
+from noisewise.task.scope import Scope
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.feasibility import judged
 from noisewise.verbs.minimize.frame import Frame
@@ -68,6 +69,7 @@ def conclude(
         trials=done,
         _space=frame.space,
         _target=task.target,
+        _scope=Scope(task.constraints, task.limits),
     )
     return judged(result, task.limits, confirming) if task.limits else result
 

@@ -1,0 +1,75 @@
+"""An estimate and a 95% interval for every setting of a table, which still hold for the one that looks best."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from noisewise.arrays import Array
+from noisewise.lab.shrinkage import Prior, posterior
+from noisewise.lab.tabulation import Totals
+from noisewise.search.explanation.explanation import Fit
+
+MIN_SHRUNK = 8  # settings
+_MAX_RIVALS = MIN_SHRUNK - 1  # all of a table that is too small to shrink; see benchmarks/lab/best_of_table.py
+_PEERS = 20  # the settings with the best predictions, whose misses stand for the winner's
+
+
+class Estimates(NamedTuple):
+    """Low is good. `order` has the best first, and `tied` those after it that cannot be told from it."""
+
+    means: Array
+    lows: Array
+    highs: Array
+    order: Array
+    tied: Array
+    modelled: bool  # whether the model had a say
+
+
+def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array) -> Estimates:
+    """`extra` is a further variance of each mean. A `flaky` setting comes after all the others."""
+    prior, modelled = _prior(fit, totals)
+    few = len(totals.means) < MIN_SHRUNK
+    means, sds = totals.means, np.full(len(flaky), np.inf)
+    if not (np.ptp(means) or totals.squares.any()):
+        least = sds = sds if totals.counts.sum() < 4 else np.zeros(len(means))
+    elif few and not totals.freedom.any():
+        least = sds
+    else:
+        means, sds, least = posterior(totals, prior)
+    sds, least = np.sqrt(sds**2 + extra), np.sqrt(least**2 + extra)
+
+    order = np.lexsort([totals.means, means, flaky])
+    pick, rest = order[0], order[1:]
+    tied = rest[(means[rest] - means[pick] <= 1.96 * np.hypot(sds[rest], sds[pick])) & (flaky[rest] == flaky[pick])]
+    # Shrinking removes the winner's luck as far as the prior is right. For the rest, rivals share the bad side's 2.5%.
+    freedom = max(totals.freedom.sum() + len(means) // 2, 1)
+    below, above = special.stdtrit(freedom, [0.975, 1 - 0.025 / min(1 + len(tied), _MAX_RIVALS)])
+    # Whatever the model says, a setting may be just what it measured. Doubt of its luck does not make it better still.
+    lows = np.minimum(means - below * least, totals.means - least)
+    highs = np.maximum(means + above * sds, totals.means)
+    if not few and not totals.freedom.any():
+        lows, highs = np.minimum(lows, totals.means - below * least), np.maximum(highs, _if_all_luck(totals, prior))
+    return Estimates(means, lows, highs, order, tied, modelled)
+
+
+def _prior(fit: Fit, totals: Totals) -> tuple[Prior, bool]:
+    """The model's predictions if they pass cross-validation, and else one guess for all."""
+    means, runs = totals.means, fit.runs
+    if len(means) < MIN_SHRUNK:
+        return Prior.common(means, 30 * float(np.ptp(means) + np.sqrt(totals.squares.max()))), False
+    # Where each setting is a name of its own, none has neighbours.
+    if fit.obstacle or (runs.levels[runs.space.categorical] > len(means) / 2).any() or not fit.by_setting.predicts:
+        return Prior.common(means, 0.5 * float(means.std())), False
+    first = np.unique(runs.setting, return_index=True)[1]
+    # A smooth model overshoots where results level off, as yields do near 100%.
+    return Prior(np.clip(fit.by_setting.predicted[first], means.min(), means.max()), fit.by_setting.spread[first]), True
+
+
+def _if_all_luck(totals: Totals, prior: Prior) -> Array:
+    """Single runs cannot tell a real exception from luck. This is how bad each mean may be if every miss is noise."""
+    peers = prior.means <= np.sort(prior.means)[min(_PEERS, len(prior.means) // 2) - 1]
+    misses = (totals.means - prior.means)[peers]
+    return np.asarray(prior.means + misses.mean() + 2 * misses.std(ddof=1) / np.sqrt(len(misses)))

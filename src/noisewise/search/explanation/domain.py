@@ -1,0 +1,67 @@
+"""The settings that an explanation speaks of."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from noisewise.arrays import Array
+from noisewise.search.explanation.model import Model, batches
+from noisewise.search.explanation.runs import Runs
+from noisewise.search.region import Region
+
+_FAILURE_MEMORY = 2000  # settings
+_NEIGHBOURS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Those that keep the rules and are not known to fail. For a table, they are spread as its rows are."""
+
+    runs: Runs
+    region: Region | None = None
+    limits: Sequence[Model] = ()  # of the excess over each end of each limit
+    tabular: bool = False
+
+    def draw(self, uniform: Array) -> Array:
+        """A setting for each row of uniform numbers."""
+        if self.tabular:
+            settings = self.runs.worked.settings
+            rows = (uniform * len(settings)).astype(int)
+            return np.take_along_axis(np.sort(settings, axis=0), rows, axis=0)
+        if self.region is None:
+            return uniform
+        inside = uniform[self.allows(uniform)]
+        return inside if 8 * len(inside) >= len(uniform) else self.region.pulled_in(uniform, np.random.default_rng(0))
+
+    def nearest(self, points: Array) -> Array:
+        """The closest real settings that keep the rules."""
+        return self.runs.space.snap(points) if self.region is None else self.region.pulled_in(points)
+
+    def allows(self, points: Array) -> Array:
+        if self.region is None:
+            return np.ones(len(points), bool)
+        return np.asarray(np.isclose(self.nearest(points), self.runs.space.snap(points), rtol=0, atol=1e-9).all(axis=1))
+
+    def works(self, points: Array) -> tuple[Array, Array]:
+        """Which points probably give a value, and which may, going by the nearest settings that were tried."""
+        runs = self.runs
+        if runs.worked is runs:
+            return np.ones(len(points), bool), np.ones(len(points), bool)
+        rows = slice(None, None, 1 + len(runs.settings) // _FAILURE_MEMORY)
+        tried, worked = runs.settings[rows], (np.bincount(runs.setting, ~np.isnan(runs.losses)) / runs.counts)[rows]
+        nearest = [np.argsort(cdist(batch, tried), axis=1)[:, :_NEIGHBOURS] for batch in batches(points, 500)]
+        shares = worked[np.vstack(nearest)]
+        return shares[:, 0] >= 0.5, shares.max(axis=1) > 0
+
+    def feasible(self, points: Array, reach: float) -> tuple[Array, Array]:
+        """Which points surely work and keep the limits, and which may. `reach` is in sds."""
+        surely, maybe = self.works(points)
+        for model in self.limits:
+            means, sds = model.marginal(points)
+            surely = surely & (model.to_loss(means + reach * sds) <= 0)
+            maybe = maybe & (model.to_loss(means - reach * sds) <= 0)
+        return surely, maybe

@@ -1,0 +1,73 @@
+"""The settings that the model cannot show to be worse than the best."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.explanation.domain import Domain
+from noisewise.search.explanation.model import Model
+
+# Near a smooth optimum, a setting stays plausible out to twice this many standard errors of the optimum's place.
+# That leaves room for all the inputs to be right at once.
+REACH = 1.8
+_ROUNDS, _MOVES = 6, 200
+_MAX_OPTIONS = 2000
+_STEPS = np.geomspace(3e-4, 0.1, 18)
+
+
+def good_box(model: Model, domain: Domain, answer: Array, stretch: float) -> list[Array]:
+    """For each coordinate, its values at the plausible settings.
+
+    Each input first moves alone from the answer. Then the settings found move together, which follows a slanted
+    valley or the edge of a rule. Stretches of the space that lie apart from those and from the runs are not searched.
+    """
+    space, reach, rng = domain.runs.space, REACH * stretch, np.random.default_rng(0)
+
+    def judge(points: Array, leader: Array | None = None) -> tuple[Array, Array]:
+        """Which points are plausible, and the best that is known to be feasible."""
+        surely, maybe = domain.feasible(points, reach)
+        if leader is None:
+            leader = points[np.argmin(np.where(surely, model.predict(points), np.inf))] if surely.any() else answer
+        gaps, sds = model.gaps(points, leader)
+        return maybe & (gaps <= reach * sds + 1e-9), leader
+
+    values, seeds = [], [answer[None]]
+    for axis in range(space.dim):
+        points = domain.nearest(line(domain, answer, axis, fine=True))
+        points = points[np.argsort(points[:, axis], kind="stable")]
+        kept = judge(points)[0]
+        seeds.append(points[kept])
+        if not space.discrete[axis]:  # the edge lies somewhere before the next point
+            kept = np.convolve(kept, [1, 1, 1])[1:-1] > 0
+        values.append(points[kept, axis])
+
+    tried = domain.runs.worked.settings[np.argsort(domain.runs.worked.means, kind="stable")[:_MOVES]]
+    cloud = np.vstack([*seeds, tried[domain.allows(tried)]])
+    kept, leader = judge(cloud)
+    cloud = np.vstack([answer, cloud[kept]])
+    for _ in range(_ROUNDS if not space.categorical.all() else 0):
+        ends = np.concatenate([cloud.argmin(axis=0), cloud.argmax(axis=0)])
+        start = cloud[np.r_[rng.choice(ends, _MOVES // 2), rng.integers(len(cloud), size=_MOVES // 2)]]
+        there, here = cloud[rng.integers(len(cloud), size=(2, _MOVES))]
+        steps = rng.exponential(0.7, (_MOVES, 1)) * (there - here)
+        steps[::4] += rng.choice(_STEPS, (len(steps[::4]), 1)) * rng.normal(size=steps[::4].shape)
+        moved = domain.nearest(start + steps * ~space.categorical)
+        cloud = np.vstack([cloud, moved[judge(moved, leader)[0]]])
+    in_use = space.active(cloud)
+    return [np.union1d(own, cloud[in_use[:, axis], axis]) for axis, own in enumerate(values)]
+
+
+def line(domain: Domain, through: Array, axis: int, *, fine: bool = False, steps: int = 41) -> Array:
+    """Real settings that differ from `through` in one coordinate. With `fine`, they crowd around it."""
+    space = domain.runs.space
+    levels = int(space.levels[axis])
+    if 0 < levels <= (_MAX_OPTIONS if space.categorical[axis] else steps):
+        places = (np.arange(levels) + 0.5) / levels
+    else:
+        near = np.r_[-_STEPS, 0, _STEPS] if fine else np.zeros(1)
+        places = np.r_[np.linspace(0, 1, steps), through[axis] + near]
+    points = np.tile(through, (len(places), 1))
+    points[:, axis] = places
+    points = space.snap(points)
+    return np.asarray(points[np.unique(points[:, axis], return_index=True)[1]])

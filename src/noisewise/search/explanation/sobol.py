@@ -1,0 +1,84 @@
+"""Sobol' indices of a model, by swapping inputs between two samples of settings."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.explanation.domain import Domain
+from noisewise.search.explanation.model import Model
+
+_SAMPLES, _JOINT_SAMPLES = 512, 96
+_PAIRED_INPUTS = 5  # the strongest, among which an interaction is looked for
+_FEWEST_KEPT = 50
+
+
+class Swaps:
+    """Pairs of settings, and the hybrids that have one input, or two, from the second and the rest from the first."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._space = domain, domain.runs.space
+        dim = self._space.dim
+        first, second = map(domain.draw, np.hsplit(_evenly_spread(_SAMPLES, 2 * dim), 2))
+        size = min(len(first), len(second))
+        self._first, self._second = first[:size], second[:size]
+        self.points = self._space.snap(self._first)
+        self.usable = domain.works(self.points)[0]
+
+    def totals(self, model: Model) -> Array:
+        """The variance that each input has a part in, alone or with others (Jansen, 1999)."""
+        base = model.predict(self.points)
+        return np.array([np.mean((model.predict(points) - base[kept]) ** 2) / 2 for points, kept in self._singles])
+
+    def share_error(self, model: Model, stretch: float) -> float:
+        """How far off the least certain share may be, as a root mean square over the model's posterior.
+
+        A total is a quadratic form in normal differences, whose mean and variance are known.
+        """
+        moments = []
+        for points, kept in self._singles:
+            means, covariance = model.differences(self.points[kept][:_JOINT_SAMPLES], points[:_JOINT_SAMPLES])
+            covariance, fitted = stretch**2 * covariance, means @ means
+            sd = np.sqrt(max(2 * np.vdot(covariance, covariance) + 4 * means @ covariance @ means, 0))
+            moments.append(np.array([fitted, fitted + covariance.trace(), sd]) / len(means))
+        fitted, expected, sds = np.array(moments).T
+        if not fitted.any():
+            return 1.0
+        draws = np.maximum(expected + sds * np.random.default_rng(0).normal(size=(400, len(sds))), 1e-3 * fitted)
+        errors = draws / draws.sum(axis=1, keepdims=True) - fitted / fitted.sum()
+        return float(np.sqrt((errors**2).mean(axis=0).max()))
+
+    def strongest_pair(self, model: Model, totals: Array) -> tuple[int, int, float]:
+        """Two coordinates, and the share of the variance that they have only together (Liu and Owen, 2006)."""
+        base = model.predict(self.points)
+        leaders = np.argsort(-totals, kind="stable")[:_PAIRED_INPUTS].tolist()
+        single = {axis: model.predict(self._hybrids(axis)[0]) for axis in leaders}
+        shares = {}
+        for a, b in combinations(leaders, 2):
+            both, kept = self._hybrids(a, b)
+            contrast = (base - single[a] - single[b] + model.predict(both))[kept]
+            shares[a, b] = float(np.mean(contrast**2) / 4 / np.var(base[kept])) if np.ptp(base[kept]) else 0.0
+        pair = max(shares, key=shares.__getitem__)
+        return *pair, min(shares[pair], 1.0)
+
+    @cached_property
+    def _singles(self) -> list[tuple[Array, Array]]:
+        return [(points[kept], kept) for points, kept in map(self._hybrids, range(self._space.dim))]
+
+    def _hybrids(self, *axes: int) -> tuple[Array, Array]:
+        """The points, and which of them count. Under a rule such as a + b == 1 none is allowed, and then all do."""
+        points = self._space.snap(np.where(np.isin(np.arange(self._space.dim), axes), self._second, self._first))
+        working = self.usable & self._domain.works(points)[0]
+        for kept in (working & self._domain.allows(points), working):
+            if kept.sum() >= _FEWEST_KEPT:
+                return points, kept
+        return points, np.ones(len(points), bool)
+
+
+def _evenly_spread(count: int, dim: int) -> Array:
+    from scipy.stats import qmc  # slow to import
+
+    return np.asarray(qmc.Sobol(dim, rng=0).random(count))

@@ -1,0 +1,83 @@
+"""Cross-validation: how well the surrogate predicts runs that it has not seen."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.explanation.model import Model, Sites
+from noisewise.search.explanation.pooling import some
+from noisewise.search.explanation.runs import Runs, group_numbers
+
+FOLDS = 5
+_BETTER_THAN_CHANCE = 2.5  # standard errors of a rank correlation
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """For each run, what a model that was fitted afresh without it predicts."""
+
+    runs: Runs
+    predicted: Array
+    spread: Array  # the sd that the model claims for its prediction
+    surprise: Array  # the miss, over the sd that the model claims for it, noise included
+
+    @cached_property
+    def explained(self) -> float:
+        """The share of the variance between settings that is predicted. Noise keeps it below 1."""
+        runs = self.runs
+        misses = runs.means - np.bincount(runs.setting, self.predicted) / runs.counts
+        unit = np.ptp(runs.means)
+        return max(1 - float(np.mean((misses / unit) ** 2) / np.var(runs.means / unit)), 0.0) if unit else 0.0
+
+    @cached_property
+    def covered(self) -> float:
+        """The share of the runs that lie in the model's own 95% band."""
+        return float(np.mean(np.abs(self.surprise) <= 1.96))
+
+    @cached_property
+    def stretch(self) -> float:
+        """By how much the model's sds must grow for 90% of the runs to lie in its 90% band."""
+        return max(float(np.quantile(np.abs(self.surprise), 0.9)) / 1.645, 1.0)
+
+    @cached_property
+    def predicts(self) -> bool:
+        """Whether the predictions follow the runs better than chance would, by their ranks or by their values."""
+        pairs = np.column_stack([self.predicted, self.runs.losses])[self._independent]
+        if len(pairs) < 4 or not np.ptp(pairs, axis=0).all():
+            return False
+        ranks = [np.searchsorted(np.sort(v), v) + np.searchsorted(np.sort(v), v, "right") for v in pairs.T]
+        correlation = min(float(np.corrcoef(ranks)[0, 1]), 0.999)
+        beats_chance = math.atanh(max(correlation, 0)) * math.sqrt(len(pairs) - 3) > _BETTER_THAN_CHANCE
+        return beats_chance or (self.explained > 0.5 and len(self.runs.settings) >= 2 * FOLDS)
+
+    def summary(self) -> str:
+        if self.explained < 0.05:
+            return "ranks runs that it has not seen better than chance, but predicts their values poorly"
+        return f"predicts {min(self.explained, 0.99):.0%} of the variation in runs that it has not seen"
+
+    @property
+    def _independent(self) -> Array:
+        """One run for each prediction, since the repeats of a setting add no evidence that the model foresees it."""
+        return np.asarray(np.unique(self.predicted, return_index=True)[1])
+
+
+def cross_validate(runs: Runs, sites: Sites, site: Array, *, whole_settings: bool = True) -> Validation:
+    """`site` says which of the `sites` holds each run. Without `whole_settings`, a run's repeats may be seen."""
+    place = group_numbers(sites.points)
+    rng = np.random.default_rng(0)
+    fold_of_site = rng.permutation(place.max() + 1)[place] if whole_settings else np.argsort(np.argsort(place))
+    fold_of_site = fold_of_site % FOLDS
+    fold = np.where(site >= 0, fold_of_site[site], runs.setting % FOLDS)
+    predicted, spread, surprise = np.empty((3, len(runs)))
+    for held in np.unique(fold):
+        model, rows = Model(runs.space, some(sites, fold_of_site != held)), fold == held
+        settings, of_run = np.unique(runs.setting[rows], return_inverse=True)
+        means, sds = (part[of_run] for part in model.marginal(runs.settings[settings]))
+        predicted[rows], spread[rows] = model.to_loss(means), model.spread(means, sds)
+        surprise[rows] = (model.from_loss(runs.losses[rows]) - means) / np.hypot(sds, model.noise(means))
+    return Validation(runs, predicted, spread, surprise)
