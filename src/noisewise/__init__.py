@@ -87,5 +87,6 @@ def _later(module: str, name: str) -> Any:
 
 plots.use_painter(_paint)
 explainer.explain = _later("search.explanation.of_result", "explain")
+explainer.write_report = _later("report.page", "write_result")
 meters.use_display(_show_share)
 _moved.keep_old_paths()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from noisewise.task.scope import Scope
 
 Purpose: TypeAlias = Literal["search", "confirm", "baseline", "added"]
+_MAX_INPUT_ROWS = 50  # in a notebook
 _NO_SPACE = "This result's trials are not from one space, so it has no model."
 
 
@@ -152,6 +154,10 @@ class Result:
         figure: Figure = plots.draw(self)
         return figure
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page, which needs no other file: the answer, what mattered, the plots and the trials."""
+        explainer.write_report(self, path)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
         keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "warnings", "confirmed", "maximize", "seed")
@@ -180,7 +186,10 @@ class Result:
         return text_rows(self._rows())
 
     def _repr_html_(self) -> str:
-        return html_rows(self._rows())
+        rows = self._rows()
+        if isinstance(self.x, Mapping) and len(self.x) <= _MAX_INPUT_ROWS:
+            rows[0] = "setting", "\n".join(format_setting({name: value}) for name, value in self.x.items())
+        return html_rows(rows)
 
 
 def tally_at(x: Any, trials: Sequence[Trial]) -> Tally:
@@ -208,7 +217,7 @@ def text_rows(rows: Sequence[tuple[str, str]]) -> str:
 
 
 def html_rows(rows: Sequence[tuple[str, str]]) -> str:
-    left = 'style="text-align:left"'
+    left = 'style="text-align:left;vertical-align:top;white-space:pre-line"'
     cells = (
         f"<tr><th {left}>{html.escape(label)}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in rows
     )

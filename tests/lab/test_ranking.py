@@ -146,6 +146,12 @@ def test_a_block_that_goes_with_the_settings_is_reported_and_left_alone():
     assert "cannot be told apart" in ranking.warnings[0]
 
 
+def test_three_levels_do_not_pin_the_best_between_them():
+    minutes = np.repeat([10, 20, 30], 4)
+    values = np.abs(minutes - 20) + 0.01 * np.random.default_rng(0).normal(size=12)
+    assert ranked({"minutes": minutes}, values).good_range == {"minutes": (11, 29)}
+
+
 def test_a_small_factorial_with_repeats_says_what_mattered():
     grid = np.repeat(list(itertools.product([0, 1], repeat=3)), 3, axis=0)
     values = grid @ [3, 1, 0] + 0.1 * np.random.default_rng(0).normal(size=24)

@@ -1,115 +1,160 @@
-"""The numbers behind the plots."""
+"""The numbers behind the plots, in the user's units."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.errors import UsageError
-from noisewise.result import Result
-from noisewise.search.surrogate.gp import GaussianProcess, fit
-from noisewise.search.surrogate.summary import MAX_SITES, sites_of
-from noisewise.task.space import Input, Listed, Space
+from noisewise.search.explanation.explanation import Explanation
+from noisewise.search.explanation.plausible import line
+from noisewise.task.space import Input, Listed
 
-MIN_MODELLED_TRIALS = 5
-MAX_MODELLED_INPUTS = 100
-MAX_EFFECTS = 12
 MAX_OPTIONS = 12
-_STEPS = 60
+MAX_EFFECTS = 50
+_PROJECTIONS = 60
+_MAX_DOTS, _MAX_CHECKED = 300, 2000
 
 
-@dataclass(frozen=True)
-class Effect:
-    """The modelled mean along one input, with a 95% band, while the others stay at the answer."""
+class Axis(NamedTuple):
+    """An input. A place on it is the input's value or, for options, the number of one."""
 
     name: str
     item: Input
-    settings: list[Any]
-    answer: Any
-    low: Array
-    mean: Array
-    high: Array
-    tried: list[Any]
+    places: Array
+    answer: float  # NaN if the input is idle there
+
+
+class Effect(NamedTuple):
+    """The runs along one input and, if the model is to be believed, its mean there while the others stay."""
+
+    axis: Axis
+    band: Array | None  # the low ends, the means and the high ends
+    good: Any  # the input's good range, or None
+    tried: Array
+    values: Array  # of those runs; with a band, as they would be with the other inputs at the answer
+    failed: Array
+    barred: Any = None  # which of the band's places break a limit
+
+
+class Map(NamedTuple):
+    """The modelled mean over two inputs. It is NaN where a rule forbids the setting, or runs fail."""
+
+    across: Axis
+    up: Axis
+    means: Array
+    tried: Array
+    share: float
 
 
 class Analysis:
-    def __init__(self, result: Result) -> None:
-        if result._space is None:
-            raise UsageError("This result's trials are not from one space, so it has no plot. Use `result.trials`.")
-        self.result, self.target = result, result._target
-        self.space: Space = result._space
-        self.trials = [trial for trial in result.trials if trial.value is not None]
-        self.ids = np.array([trial.id for trial in self.trials])
-        self.values = np.array([trial.value for trial in self.trials])
-        self._points = self.space.points(np.array([self.space.row(trial.x, partial=True) for trial in self.trials]))
-        self._answer = self.space.points(row := self.space.row(result.x, partial=True))
-        self._in_use = ~np.isnan(row)
-        self._sign = -1.0 if result.maximize else 1.0
-        self._sites, site, self._counts = np.unique(self._points, axis=0, return_inverse=True, return_counts=True)
-        self._site = site.ravel()
-
-    @property
-    def at_answer(self) -> Array:
-        return np.asarray(self.values[(self._points == self._answer).all(axis=1)])
+    def __init__(self, explanation: Explanation, *, maximize: bool) -> None:
+        self.explanation, self.space, self._fit = explanation, explanation.space, explanation.fit
+        self._sign = -1.0 if maximize else 1.0
 
     @cached_property
     def repeat_noise(self) -> tuple[float, int] | None:
         """The sd between runs of one setting, and the number of runs behind it."""
-        freedom = len(self.values) - len(self._counts)
-        if not freedom:
+        runs = self._fit.runs
+        if not (freedom := len(runs) - len(runs.settings)):
             return None
-        gaps = self.values - (np.bincount(self._site, self.values) / self._counts)[self._site]
-        return float(np.sqrt(gaps @ gaps / freedom)), int(self._counts[self._counts > 1].sum())
+        gaps = runs.losses - runs.means[runs.setting]
+        gaps[np.abs(gaps) < 1e-14 * np.abs(runs.losses)] = 0  # the rounding of the average
+        return float(np.sqrt(gaps @ gaps / freedom)), int(runs.counts[runs.counts > 1].sum())
 
     @cached_property
-    def residuals(self) -> tuple[Array, Array] | None:
-        """Trial ids, and how far each value is from the modelled mean. A long run is thinned."""
-        if self._model is None:
+    def held_out(self) -> tuple[Array, Array] | None:
+        """What was predicted for each run without it, and what it measured. A long history is thinned."""
+        if self._fit.obstacle:
             return None
-        rows = slice(None, None, 1 + len(self.values) // 2000)
-        expected = self._sign * self._model.to_value(self._model.mean(self._points[rows]))
-        return self.ids[rows], self.values[rows] - expected
+        rows = _thinned(len(self._fit.runs), _MAX_CHECKED)
+        return self._sign * self._fit.check.predicted[rows], self._sign * self._fit.runs.losses[rows]
 
     @cached_property
     def effects(self) -> list[Effect]:
-        """The strongest first."""
-        if self._model is None:
-            return []
-        free = enumerate(self.space.free.tolist())
-        effects = [self._effect(self._model, axis, index) for axis, index in free if self._in_use[index]]
-        return sorted(effects, key=lambda effect: -np.ptp(effect.mean))[:MAX_EFFECTS]
-
-    def _effect(self, model: GaussianProcess, axis: int, index: int) -> Effect:
-        name, item = self.space.names[index], self.space.inputs[index]
-        key, choice = name if self.space.named else index, isinstance(item, Listed)
-        levels = int(self.space.levels[axis])
-        points = np.tile(self._answer, (levels if choice else _STEPS, 1))
-        points[:, axis] = (np.arange(levels) + 0.5) / levels if choice else np.linspace(0, 1, _STEPS)
-        points = self.space.snap(points)
-        points = points[np.unique(points[:, axis], return_index=True)[1]]
-        if choice:
-            points = points[np.sort(np.argsort(model.mean(points))[:MAX_OPTIONS])]
-        mean, variance = model.marginal(points)
-        reach = self._sign * 1.96 * np.sqrt(variance)
-        low, middle, high = (self._sign * model.to_value(mean + side * reach) for side in (-1, 0, 1))
-        settings = [self.space.decode(point)[key] for point in points]
-        tried = [
-            trial.x[key]
-            for trial in self.trials[:: 1 + len(self.trials) // 300]
-            if not self.space.named or key in trial.x
-        ]
-        return Effect(name, item, settings, self.result.x[key], low, middle, high, tried)
+        """The input that matters most comes first."""
+        order = np.arange(self.space.dim)
+        if not self.explanation.fault:
+            order = np.argsort(-self.explanation.totals, kind="stable")
+        return [self._effect(axis) for axis in order[:MAX_EFFECTS].tolist()]
 
     @cached_property
-    def _model(self) -> GaussianProcess | None:
-        few = len(self.values) < MIN_MODELLED_TRIALS or len(self._sites) < 2
-        if few or self.space.dim > MAX_MODELLED_INPUTS or np.ptp(self.values) == 0:
+    def map(self) -> Map | None:
+        if (found := self.explanation.interaction) is None:
             return None
-        order = np.argsort(((self._sites - self._answer) ** 2).sum(axis=1), kind="stable")
-        if len(order) > MAX_SITES:  # a close look at the answer, and an even one at the rest
-            third = MAX_SITES // 3
-            order = order[np.r_[:third, np.linspace(third, len(order) - 1, 2 * third).astype(int)]]
-        rows = np.isin(self._site, order)
-        return fit(self.space, sites_of(self._points[rows], self._sign * self.values[rows]))
+        domain, (*pair, share) = self.explanation.domain, found
+        across, up = sorted(map(int, pair), key=lambda axis: isinstance(self._item(axis), Listed))
+        columns, rows = (self._line(axis, steps=31) for axis in (across, up))
+        grid = np.tile(columns, (len(rows), 1))
+        grid[:, up] = np.repeat(rows[:, up], len(columns))
+        grid = self.space.snap(grid)
+        allowed = domain.allows(grid)
+        if allowed.mean() < 0.05:  # as in a mixture, where the other inputs must make up the difference
+            moved = self._compensated(grid, [across, up])
+            grid, allowed = moved, domain.allows(moved)
+        means = np.where(allowed & domain.works(grid)[1], self._sign * self._fit.model.predict(grid), np.nan)
+        if np.isnan(means).all():
+            return None
+        tried = self._fit.runs.settings[_thinned(len(self._fit.runs.settings), _MAX_DOTS)]
+        places = np.column_stack([self._places(tried, axis) for axis in (across, up)])
+        return Map(self._axis(across, columns), self._axis(up, rows), means.reshape(len(rows), -1), places, share)
+
+    def _effect(self, axis: int) -> Effect:
+        explanation, runs, every = self.explanation, self._fit.runs, self.explanation.domain.runs
+        rows, lost = _thinned(len(runs), _MAX_DOTS), every.points[np.isnan(every.losses)]
+        tried, failed = (self._places(at, axis) for at in (runs.points[rows], lost[_thinned(len(lost), _MAX_DOTS)]))
+        if explanation.fault or not self.space.active(explanation.answer)[axis]:
+            points = runs.points[rows][np.argsort(runs.losses[rows], kind="stable")]
+            if isinstance(self._item(axis), Listed):  # the options with the best runs
+                points = points[np.sort(np.unique(points[:, axis], return_index=True)[1])[: MAX_OPTIONS - 1]]
+            points = np.vstack([explanation.answer, points])
+            return Effect(self._axis(axis, points), None, None, tried, self._sign * runs.losses[rows], failed)
+
+        model, domain, points = self._fit.model, explanation.domain, self._line(axis)
+        if domain.allows(points).sum() < 2:
+            points = self._compensated(points, [axis])
+        means, sds = model.marginal(points)
+        band = self._sign * model.to_loss(
+            means + self._sign * np.outer([-1.96, 0, 1.96], self._fit.check.stretch * sds)
+        )
+        places, misses = self._places(points, axis), runs.losses[rows] - self._fit.check.predicted[rows]
+        values = np.interp(tried, places, band[1]) + self._sign * misses
+        band[:, ~(domain.allows(points) & domain.works(points)[1])] = np.nan
+        found = self._axis(axis, points)
+        return Effect(
+            found, band, explanation.good_range[found.name], tried, values, failed, ~domain.keeps_limits(points, 0)
+        )
+
+    def _line(self, axis: int, steps: int = 61) -> Array:
+        """Through the answer. Of many options, the answer's and the best others stay."""
+        answer = self.explanation.answer
+        points = line(self.explanation.domain, answer, axis, steps=steps)
+        points = points[np.unique(self._places(points, axis), return_index=True)[1]]
+        if isinstance(self._item(axis), Listed) and len(points) > MAX_OPTIONS:
+            order = np.lexsort([self._fit.model.predict(points), points[:, axis] != answer[axis]])
+            points = points[np.sort(order[:MAX_OPTIONS])]
+        return points
+
+    def _compensated(self, points: Array, held: list[int]) -> Array:
+        """Allowed points, in which only the coordinates that are not `held` have moved, where that can be done."""
+        moved, is_held = points, np.isin(np.arange(self.space.dim), held)
+        for _ in range(_PROJECTIONS):
+            moved = np.where(is_held, points, self.explanation.domain.nearest(moved))
+        return moved
+
+    def _axis(self, axis: int, points: Array) -> Axis:
+        places = np.unique(self._places(points, axis))
+        answer = float(self._places(self.explanation.answer[None], axis)[0])
+        return Axis(self.space.names[self.space.free[axis]], self._item(axis), places[~np.isnan(places)], answer)
+
+    def _item(self, axis: int) -> Input:
+        return self.space.inputs[int(self.space.free[axis])]
+
+    def _places(self, points: Array, axis: int) -> Array:
+        return self.space.rows(points)[:, self.space.free[axis]]
+
+
+def _thinned(count: int, most: int) -> Array:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])

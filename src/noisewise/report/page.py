@@ -1,82 +1,71 @@
-"""The report: one HTML page that needs nothing else."""
+"""The report on one answer."""
 
-import base64
-import io
-import warnings
-from collections.abc import Sequence
+from __future__ import annotations
+
+import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
+import numpy as np
 
-from noisewise.errors import EvaluationError
-from noisewise.report import figures
+from noisewise.report import panels
 from noisewise.report.analysis import Analysis
-from noisewise.result import Trial, format_estimate, format_setting
-from noisewise.task.inputs import show_input
-from noisewise.task.space import Space
-from noisewise.verbs.study.session import Session
+from noisewise.report.document import Listing, check_destination, image, write
+from noisewise.report.figures import WIDTH
+from noisewise.report.subject import Answer, Subject, of_result
+from noisewise.result import Result
+from noisewise.search.explanation.sobol import LEAST_INTERACTION
 
-MAX_LISTED_TRIALS = 1000
-MAX_LISTED_INPUTS = 30
-MAX_LISTED_FAILURES = 10
+_PHONE_WIDTH = 3.9  # inches
 
 
-def write_page(journal: Session, path: Path) -> None:
-    with journal.reading() as record:
-        trials, settings, space, searched = journal.trials(), record.settings, journal.space, journal.task.space
-    try:
-        result = journal.result()
-    except EvaluationError:
-        result = None
-    analysis = result and Analysis(result)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("noisewise.report", ""), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters.update(setting=format_setting, number="{:,}".format)
-    page = environment.get_template("page.html").render(
-        title=Path(journal.name).name,
-        settings=settings,
-        result=result,
-        estimate=result and format_estimate(result.fun, result.ci),
-        answer=result
-        and zip(searched.names, _values(searched, result.x, "idle"), map(show_input, searched.inputs), strict=True),
+def write_result(result: Result, path: str | os.PathLike[str]) -> None:
+    check_destination(Path(path))
+    write_page(of_result(result), path)
+
+
+def write_page(subject: Subject, path: str | os.PathLike[str]) -> None:
+    explanation, answer = subject.explanation, subject.answer
+    analysis = Analysis(explanation, maximize=subject.maximize) if explanation else None
+    write(
+        path,
+        "answer.html",
+        subject=subject,
         analysis=analysis,
-        images=_images(analysis) if analysis else {},
-        failures=_failures(trials),
-        most_failures=MAX_LISTED_FAILURES,
-        names=space.names[:MAX_LISTED_INPUTS],
-        total=len(trials),
-        pending=sum(trial.pending for trial in trials),
-        rows=[(trial, _values(space, trial.x)[:MAX_LISTED_INPUTS]) for trial in trials[-MAX_LISTED_TRIALS:]],
-        metrics=sorted({name for trial in trials for name in trial.metrics or ()})[:MAX_LISTED_INPUTS],
+        images=_images(subject, answer, analysis) if answer else {},
+        least_interaction=LEAST_INTERACTION,
+        runs=_listing(subject),
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _values(space: Space, x: Any, idle: str = "") -> list[Any]:
-    return [x.get(name, idle) for name in space.names] if space.named else list(x.tolist())
-
-
-def _images(analysis: Analysis) -> dict[str, str]:
-    """Each plot as an SVG image in a data address, from where nothing in it can run."""
-    images = {}
-    with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        for name, panel in figures.panels(analysis).items():
-            figure, file = Figure((figures.WIDTH, panel.height), layout="constrained"), io.BytesIO()
-            panel.draw(figure, analysis)
-            figure.savefig(file, format="svg", dpi=150, metadata={"Date": None})
-            images[name] = "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+def _images(subject: Subject, answer: Answer, analysis: Analysis | None) -> dict[str, Any]:
+    progress, maximize = partial(panels.progress, subject=subject, answer=answer), subject.maximize
+    images: dict[str, Any] = {
+        "progress": image(progress, WIDTH, 3.4),
+        "narrow_progress": image(partial(progress, legend_columns=2), _PHONE_WIDTH, 3.5),
+    }
+    if analysis is None:
+        return images
+    if effects := analysis.effects:
+        scale = panels.effect_scale(effects, answer, maximize=maximize)
+        images["effects"] = [
+            image(partial(panels.effect, found=effect, scale=scale), 3.2, panels.effect_height(effect))
+            for effect in effects
+        ]
+    if found := analysis.map:
+        draw = partial(panels.interaction, found=found, target=subject.target, maximize=maximize)
+        images["map"] = image(draw, *panels.map_size(found))
+    if pairs := analysis.held_out:
+        images["held_out"] = image(lambda axes: panels.held_out(axes, *pairs, answer, maximize=maximize), 4.2, 3.4)
+        images["misses"] = image(lambda axes: panels.misses(axes, *pairs), 4.2, 3.4)
     return images
 
 
-def _failures(trials: Sequence[Trial]) -> list[list[Trial]]:
-    """Grouped by the first line of the error, the commonest first."""
-    groups: dict[str, list[Trial]] = {}
-    for trial in trials:
-        if trial.error is not None:
-            groups.setdefault(trial.error.partition("\n")[0], []).append(trial)
-    return sorted(groups.values(), key=len, reverse=True)
+def _listing(subject: Subject) -> Listing:
+    """The inputs that matter most come first, since a phone or a printed page has room for few."""
+    shares = subject.explanation.importance if subject.explanation else {}
+    inputs = sorted(subject.inputs.items(), key=lambda column: -shares.get(column[0], 0))
+    values = np.array([cell if isinstance(cell, float) else np.nan for cell in subject.leading[-1][1]])
+    best_first = np.argsort(-values if subject.maximize else values, kind="stable").tolist()
+    return Listing.of([*subject.leading, *inputs, *subject.others.items()], best_first)

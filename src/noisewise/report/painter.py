@@ -9,7 +9,7 @@ from noisewise.result import Result
 
 def paint(subject: Any, **options: Any) -> Figure:
     if isinstance(subject, Result):
-        from noisewise.report.figures import overview
+        from noisewise.report.overview import overview
 
         return overview(subject)
 

@@ -1,31 +1,56 @@
-"""`noisewise report`: a study as one web page."""
+"""`noisewise report`: a study, or a table of results, as one web page."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from noisewise.cli import options
+from noisewise.cli import options, reading
 from noisewise.cli.commands._study import open_study
 from noisewise.cli.output import note
 from noisewise.errors import UsageError
+from noisewise.lab.flags import Flags
 
 ORDER = 60
 
 
+@reading.with_flags(*reading.ANY_TABLE)
 def command(
-    path: options.StudyFile,
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A study, or a spreadsheet of results.", show_default=False)
+    ],
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="The page. Without this, the study's name with .html."),
+        typer.Option("-o", "--output", metavar="FILE", help="The page. Without this, FILE's name with .html."),
     ] = None,
+    targets: Annotated[
+        list[str] | None,
+        typer.Option("--target", metavar="COLUMN", help="The results. Without this, they are worked out."),
+    ] = None,
+    maximize: options.Maximize = False,
+    *,
+    flags: Flags,
 ) -> None:
-    """Write one self-contained page on a study: the answer, the progress, each input's effect and the trials."""
+    """Write one self-contained page: the answer, what mattered, each input's effect, a check of the model, the runs."""
+    from noisewise.lab.measurements import read_measurements
+    from noisewise.lab.ranking import rank
+    from noisewise.report.document import check_destination
     from noisewise.report.page import write_page
+    from noisewise.report.subject import of_study, of_table
+    from noisewise.study.database import is_database
 
-    with open_study(path) as journal:
-        output = output or path.with_suffix(".html")
-        if output.exists() and (output.samefile(path) or output.suffix.lower() not in (".html", ".htm")):
-            raise UsageError(f"{output} exists and is not a web page. Name a file that ends in .html.")
-        write_page(journal, output)
-    note(f"Wrote {output}.")
+    target, output = reading.one_target(targets), output or path.parent / f"{path.stem}.html"
+    check_destination(output)
+    if output.exists() and path.exists() and output.samefile(path):
+        raise UsageError(f"The page would overwrite {path}. Name another file, with -o.")
+    if is_database(path):
+        if flags != Flags(decimal=flags.decimal, encoding=flags.encoding):
+            raise UsageError("A study knows its inputs and results. Leave out --input and the other flags for a sheet.")
+        with open_study(path, target=target, maximize=maximize or None) as journal:
+            subject = of_study(journal)
+    else:
+        measurements = read_measurements(path, [target] if target else [], flags)
+        reading.print_account(path, measurements.account)
+        subject = of_table(measurements, rank(measurements, maximize=maximize))
+    write_page(subject, output)
+    note(f"Wrote {output}, on the {'highest' if subject.maximize else 'lowest'} mean {subject.target}.")

@@ -44,7 +44,7 @@ class Domain:
     def allows(self, points: Array) -> Array:
         if self.region is None:
             return np.ones(len(points), bool)
-        return np.asarray(np.isclose(self.nearest(points), self.runs.space.snap(points), rtol=0, atol=1e-9).all(axis=1))
+        return np.asarray(np.isclose(self.nearest(points), self.runs.space.snap(points), rtol=0, atol=1e-6).all(axis=1))
 
     def works(self, points: Array) -> tuple[Array, Array]:
         """Which points probably give a value, and which may, going by the nearest settings that were tried."""
@@ -60,8 +60,12 @@ class Domain:
     def feasible(self, points: Array, reach: float) -> tuple[Array, Array]:
         """Which points surely work and keep the limits, and which may. `reach` is in sds."""
         surely, maybe = self.works(points)
+        return surely & self.keeps_limits(points, reach), maybe & self.keeps_limits(points, -reach)
+
+    def keeps_limits(self, points: Array, margin: float) -> Array:
+        """By a `margin` of so many sds."""
+        kept = np.ones(len(points), bool)
         for model in self.limits:
             means, sds = model.marginal(points)
-            surely = surely & (model.to_loss(means + reach * sds) <= 0)
-            maybe = maybe & (model.to_loss(means - reach * sds) <= 0)
-        return surely, maybe
+            kept &= model.to_loss(means + margin * sds) <= 0
+        return kept

@@ -22,6 +22,7 @@ MIN_RUNS = 8
 MAX_INPUTS = 100
 MAX_UNKNOWN = 0.3  # the share of the variance over the space that may be the model's own doubt
 MAX_SHARE_ERROR = 0.08  # a share's standard error
+_PAIRED_INPUTS = 5  # the strongest, among which an interaction is looked for
 _SMALL_GRID = 40  # settings
 
 
@@ -96,9 +97,7 @@ class Explanation:
         if not self.totals.any() or self.unknown > MAX_UNKNOWN:
             return Importance(note="The runs leave too much of the space unknown to share out its variation.")
         if self.share_error > MAX_SHARE_ERROR:
-            return Importance(
-                note="The shares change too much when some runs are left out. More runs would settle them."
-            )
+            return Importance(note="The shares are too uncertain. More runs, spread over the space, would settle them.")
         shares = np.zeros(len(self.space.inputs))
         shares[self.space.free] = self.totals / self.totals.sum()
         return Importance({self.space.names[i]: float(shares[i]) for i in np.argsort(-shares, kind="stable")})
@@ -138,9 +137,12 @@ class Explanation:
 
     @cached_property
     def interaction(self) -> tuple[int, int, float] | None:
-        return (
-            None if self.fault or self.space.dim < 2 else self._swaps.strongest_pair(self.fit.plain_model, self.totals)
-        )
+        """Of the coordinates in use at the answer, the two that act together most, and their joint share."""
+        if self.fault:
+            return None
+        order = np.argsort(-self.totals, kind="stable")
+        leaders = order[self.space.active(self.answer)[order]][:_PAIRED_INPUTS].tolist()
+        return self._swaps.strongest_pair(self.fit.plain_model, leaders) if len(leaders) > 1 else None
 
     @cached_property
     def unknown(self) -> float:

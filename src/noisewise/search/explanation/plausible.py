@@ -7,6 +7,7 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.search.explanation.domain import Domain
 from noisewise.search.explanation.model import Model
+from noisewise.task.space import Listed
 
 # Near a smooth optimum, a setting stays plausible out to twice this many standard errors of the optimum's place.
 # That leaves room for all the inputs to be right at once.
@@ -55,7 +56,21 @@ def good_box(model: Model, domain: Domain, answer: Array, stretch: float) -> lis
         moved = domain.nearest(start + steps * ~space.categorical)
         cloud = np.vstack([cloud, moved[judge(moved, leader)[0]]])
     in_use = space.active(cloud)
-    return [np.union1d(own, cloud[in_use[:, axis], axis]) for axis, own in enumerate(values)]
+    return [_bracketed(domain, axis, np.union1d(own, cloud[in_use[:, axis], axis])) for axis, own in enumerate(values)]
+
+
+def _bracketed(domain: Domain, axis: int, values: Array) -> Array:
+    """Out to the next values that were tried. Between two of those, the curve's shape is the model's assumption."""
+    space, tried = domain.runs.space, domain.runs.settings[:, axis]
+    if isinstance(space.inputs[int(space.free[axis])], Listed) or not len(values):
+        return values
+    ends = []
+    for side, end in ((-1, values[0]), (1, values[-1])):
+        beyond = side * (tried - end) > 1e-9
+        if beyond.any():
+            point = domain.runs.settings[beyond][np.argmin(side * tried[beyond])]
+            ends.append(point[axis] - side * space.gaps(point)[axis])  # that step itself is shown to be worse
+    return np.union1d(values, ends)
 
 
 def line(domain: Domain, through: Array, axis: int, *, fine: bool = False, steps: int = 41) -> Array:

@@ -12,7 +12,7 @@ from noisewise.search.explanation.domain import Domain
 from noisewise.search.explanation.model import Model
 
 _SAMPLES, _JOINT_SAMPLES = 512, 96
-_PAIRED_INPUTS = 5  # the strongest, among which an interaction is looked for
+LEAST_INTERACTION = 0.03  # below this share, the two strongest inputs are of more interest
 _FEWEST_KEPT = 50
 
 
@@ -51,10 +51,9 @@ class Swaps:
         errors = draws / draws.sum(axis=1, keepdims=True) - fitted / fitted.sum()
         return float(np.sqrt((errors**2).mean(axis=0).max()))
 
-    def strongest_pair(self, model: Model, totals: Array) -> tuple[int, int, float]:
-        """Two coordinates, and the share of the variance that they have only together (Liu and Owen, 2006)."""
+    def strongest_pair(self, model: Model, leaders: list[int]) -> tuple[int, int, float]:
+        """Two of the `leaders`, and the share of the variance that they have only together (Liu and Owen, 2006)."""
         base = model.predict(self.points)
-        leaders = np.argsort(-totals, kind="stable")[:_PAIRED_INPUTS].tolist()
         single = {axis: model.predict(self._hybrids(axis)[0]) for axis in leaders}
         shares = {}
         for a, b in combinations(leaders, 2):
@@ -62,6 +61,7 @@ class Swaps:
             contrast = (base - single[a] - single[b] + model.predict(both))[kept]
             shares[a, b] = float(np.mean(contrast**2) / 4 / np.var(base[kept])) if np.ptp(base[kept]) else 0.0
         pair = max(shares, key=shares.__getitem__)
+        pair = pair if shares[pair] >= LEAST_INTERACTION else (leaders[0], leaders[1])
         return *pair, min(shares[pair], 1.0)
 
     @cached_property
@@ -69,13 +69,14 @@ class Swaps:
         return [(points[kept], kept) for points, kept in map(self._hybrids, range(self._space.dim))]
 
     def _hybrids(self, *axes: int) -> tuple[Array, Array]:
-        """The points, and which of them count. Under a rule such as a + b == 1 none is allowed, and then all do."""
+        """The points, and which of them count."""
+        domain = self._domain
         points = self._space.snap(np.where(np.isin(np.arange(self._space.dim), axes), self._second, self._first))
-        working = self.usable & self._domain.works(points)[0]
-        for kept in (working & self._domain.allows(points), working):
-            if kept.sum() >= _FEWEST_KEPT:
-                return points, kept
-        return points, np.ones(len(points), bool)
+        allowed = domain.allows(points)
+        if allowed.sum() < _FEWEST_KEPT:  # as in a mixture, where no input can move alone
+            points, allowed = domain.nearest(points), np.ones(len(points), bool)
+        kept = allowed & self.usable & domain.works(points)[0]
+        return points, kept if kept.sum() >= _FEWEST_KEPT else allowed
 
 
 def _evenly_spread(count: int, dim: int) -> Array:

@@ -1,0 +1,192 @@
+"""What a report is about, whether that is a result, a study or a plain table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.errors import EvaluationError
+from noisewise.result import Result, Trial, format_estimate, format_failures, format_setting, tally_at
+from noisewise.search.explanation.explanation import Explanation
+from noisewise.task.inputs import Input, Integer, Listed
+from noisewise.task.space import Space
+
+if TYPE_CHECKING:
+    from noisewise.lab.measurements import Measurements
+    from noisewise.lab.ranking import Ranking, Standing
+    from noisewise.verbs.study.session import Session
+
+
+class Answer(NamedTuple):
+    x: Mapping[str, Any]
+    fun: float
+    ci: tuple[float, float]
+    heading: str
+    facts: list[str]  # sentences that belong beside the estimate
+    basis: str  # where the estimate comes from
+
+
+class Failures(NamedTuple):
+    """Those of one kind, and the first of them."""
+
+    runs: int
+    first: int
+    setting: str
+    error: str
+
+
+class History(NamedTuple):
+    """Every run that has ended. `noun` is what its `numbers` count, and a failed run's value is NaN."""
+
+    noun: str
+    numbers: Array
+    values: Array
+    purposes: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Subject:
+    title: str = ""  # the file's name
+    target: str
+    maximize: bool
+    size: str  # of the data, in words
+    history: History
+    failures: list[Failures]
+    # Each list has an entry for each run.
+    leading: list[tuple[str, Sequence[Any]]]
+    inputs: Mapping[str, Sequence[Any]]
+    others: Mapping[str, Sequence[Any]]
+    ranges: Mapping[str, str] = field(default_factory=dict)  # that were tried
+    answer: Answer | None = None
+    explanation: Explanation | None = None
+    warnings: Sequence[str] = ()
+    tied: Sequence[Standing] = ()
+    notes: Sequence[str] = ()  # how the data came about
+
+
+def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
+    space, scope = result._space, result._scope
+    subject = _of_trials(result.trials if trials is None else trials, space, result._target, result.maximize)
+    facts = [f"Against the setting in use (x0), it is {result.improvement}."] if result.improvement else []
+    for name, estimate in result.metrics.items():
+        limit = f", and must be {_limit(*scope.limits.ranges[name])}" if scope and name in scope.limits.ranges else ""
+        facts.append(f"The mean {name} there is {format_estimate(*estimate)}{limit}.")
+    if result.nfail:
+        facts.append(f"Failure rate: {format_failures(tally_at(result.x, result.trials))}.")
+    heading = "The answer" if result.confirmed else "The answer so far"
+    if result.feasible is False:
+        heading += ", which is not shown to keep the limits"
+    basis = "The estimate comes from fresh runs, which had no part in choosing the setting. " * result.confirmed
+    searched = scope.constraints.space if scope else space
+    rules = [f"Every trial keeps the rule {rule.label}." for rule in scope.constraints.rules] if scope else []
+    return replace(
+        subject,
+        answer=Answer(_by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message),
+        ranges={name: _in_words(item) for name, item in searched.by_name.items()} if searched else {},
+        explanation=result._explanation,
+        warnings=result.warnings,
+        notes=[*rules, f"Seed: {result.seed}."],
+    )
+
+
+def of_study(journal: Session) -> Subject:
+    with journal.reading() as record:
+        trials, settings, task = journal.trials(), record.settings, journal.task
+    try:
+        subject = of_result(journal.result(), trials)
+    except EvaluationError:
+        subject = _of_trials(trials, journal.space, task.target, task.maximize)
+    plan = f"Method: {settings['method']['name']}. Budget: {f'{task.budget:,}' if task.budget else 'none'}."
+    return replace(subject, title=Path(journal.name).name, notes=[*subject.notes, plan])
+
+
+def of_table(measurements: Measurements, ranking: Ranking) -> Subject:
+    best, results, numbers = ranking.best, measurements.outcomes[ranking.target], np.array(measurements.rows)
+    own = "Its one run gave" if best.count == 1 else f"Its own {best.count:,} runs average"
+    facts = [f"{own} {best.average:.6g}."] + [f"Failure rate: {format_failures(best.tally)}."] * bool(ranking.nfail)
+    basis = (
+        "This is the best of the settings that were measured. The best measurement is partly luck, so the estimate "
+        "also weighs the other rows, and the interval allows for the choice."
+    )
+    failed, ended = np.flatnonzero(results.failed).tolist(), results.failed | ~np.isnan(results.values)
+    places = [format_setting({name: column[row] for name, column in measurements.inputs.items()}) for row in failed]
+    shown = ["failed" if lost else value for lost, value in zip(results.failed, results.values.tolist(), strict=True)]
+    target = f"{ranking.target} ({results.unit})" if results.unit not in ranking.target else ranking.target
+    return Subject(
+        title=Path(measurements.source).name,
+        target=target,
+        maximize=ranking.maximize,
+        size=f"{ranking.nfev + ranking.nfail:,} runs of {ranking.settings:,} settings",
+        history=History("row", numbers[ended], results.values[ended], np.full(ended.sum(), "measured")),
+        failures=_grouped(
+            [(at, Failures(1, int(numbers[row]), at, "")) for row, at in zip(failed, places, strict=True)]
+        ),
+        leading=[("Row", measurements.rows), (target, shown)],
+        inputs=measurements.inputs,
+        others=measurements.blocks,
+        ranges={name: _in_words(item) for name, item in ranking.explanation.space.by_name.items()},
+        answer=Answer(best.x, best.fun, best.ci, "The answer", facts, basis),
+        explanation=ranking.explanation,
+        warnings=ranking.warnings,
+        tied=ranking.tied,
+        notes=measurements.account,
+    )
+
+
+def _of_trials(trials: Sequence[Trial], space: Space | None, target: str, maximize: bool) -> Subject:
+    done = [trial for trial in trials if not trial.pending]
+    settings, pending = [_by_name(trial.x) for trial in trials], len(trials) - len(done)
+    names = space.names if space else dict.fromkeys(name for x in settings for name in x)
+    metrics = sorted({name for trial in trials for name in trial.metrics or ()} - {target})
+    shown = ["pending" if trial.pending else "failed" if trial.value is None else trial.value for trial in trials]
+    errors = [(trial, trial.error) for trial in done if trial.error is not None]
+    return Subject(
+        target=target,
+        maximize=maximize,
+        size=f"{len(trials):,} {'trial' if len(trials) == 1 else 'trials'}"
+        + f", of which {pending:,} pending" * bool(pending),
+        history=History(
+            "trial",
+            np.array([trial.id for trial in done]),
+            np.array([trial.value for trial in done], float),
+            np.array([trial.purpose for trial in done]),
+        ),
+        failures=_grouped([(e.partition("\n")[0], Failures(1, t.id, format_setting(t.x), e)) for t, e in errors]),
+        leading=[("Trial", [t.id for t in trials]), ("Purpose", [t.purpose for t in trials]), (target, shown)],
+        inputs={name: [x.get(name) for x in settings] for name in names},
+        others={name: [(trial.metrics or {}).get(name) for trial in trials] for name in metrics},
+    )
+
+
+def _by_name(x: Any) -> Mapping[str, Any]:
+    return x if isinstance(x, Mapping) else {f"x[{i}]": value for i, value in enumerate(np.atleast_1d(x).tolist())}
+
+
+def _grouped(failures: Sequence[tuple[str, Failures]]) -> list[Failures]:
+    """By their keys, the commonest first."""
+    groups: dict[str, Failures] = {}
+    for key, failure in failures:
+        groups[key] = groups[key]._replace(runs=groups[key].runs + 1) if key in groups else failure
+    return sorted(groups.values(), key=lambda group: -group.runs)
+
+
+def _in_words(item: Input) -> str:
+    if isinstance(item, Listed):
+        text = ", ".join(map(format_setting, item.options))
+    else:
+        text = " to ".join(dict.fromkeys(f"{end:.10g}" for end in (item.low, item.high)))
+        text += f", in steps of {item.step:g}" if item.step and item.step != isinstance(item, Integer) else ""
+    conditions = [f"{name} is {' or '.join(map(format_setting, values))}" for name, values in (item.when or {}).items()]
+    return f"{text}, if {' and '.join(conditions)}" if conditions else text
+
+
+def _limit(low: float, high: float) -> str:
+    if math.isinf(low) or math.isinf(high):
+        return f"at most {high:g}" if math.isinf(low) else f"at least {low:g}"
+    return f"from {low:g} to {high:g}"
