@@ -23,6 +23,7 @@ nav:
       - minimize.md
       - problem.md
       - tune.md
+      - instances.md
       - constraints.md
       - select.md
       - studies.md

@@ -122,6 +122,46 @@ def test_every_feature_at_once(cli, way, workers, store):
         assert_allowed(trial["x"] | {"batch": min(trial["x"]["batch"], 64)})
 
 
+SIZES = [1, 3, 10, 30, 100, 200, 500, 1000]
+TIMED = {"budget": 40, "instances": SIZES, "cap": True, "constraints": "n + k <= 12", "seed": 0, "seconds": 600}
+TIMED_SPACE = {"n": nw.Integer(1, 9), "k": nw.Ordered([1, 2, 4])}
+
+
+def by_value():
+    return lambda x, instance, cap: min(instance * (x["k"] + 50 * (x["n"] > 5)), cap or np.inf)
+
+
+cost = by_value()
+
+
+@pytest.mark.parametrize("store", [None, "s.db"])
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("way", ["minimize", "study"])
+def test_instances_and_capping_with_rules_workers_and_storage(cli, way, workers, store):
+    if way == "minimize":
+        executor = ThreadPoolExecutor(2) if workers > 1 and store else None
+        result = nw.minimize(by_value(), TIMED_SPACE, **TIMED, workers=workers, executor=executor, store=store)
+    else:
+        study = nw.Study(store, TIMED_SPACE, **TIMED)
+        while batch := list(filter(None, (study.ask() for _ in range(workers)))):
+            for trial in reversed(batch):
+                study.tell(trial, cost(trial.x, trial.instance, trial.cap))
+        result = study.result()
+    assert result.fun == pytest.approx(np.mean(SIZES) * cost(result.x, 1, None))
+    assert (result.x["n"] <= 5, result.nfev, result.nfail) == (True, 40, 0)
+    assert result.unseen.count == len({*SIZES} - {t.instance for t in result.trials if t.purpose == "search"}) >= 2
+    for trial in result.trials:
+        assert trial.value == cost(trial.x, trial.instance, trial.cap)
+        assert trial.at_least == (trial.cap if trial.value == trial.cap else None)
+        assert trial.x["n"] + trial.x["k"] <= 12
+    assert any(trial.at_least for trial in result.trials)
+    if store:
+        assert nw.Study(store).result().to_dict() == result.to_dict()
+        for command in (("withdraw", store, 3), ("export", store, "-o", "all.csv"), ("best", store)):
+            assert (done := cli(*command)).exit_code == 0, done.stderr
+        assert {int(row["instance"]) for row in csv.DictReader(Path("all.csv").read_text().splitlines())} == {*SIZES}
+
+
 @pytest.mark.parametrize(
     "said", [{"constraints": "a <= 1"}, {"target": "cost", "limits": {"wait": (0, 1)}}, {"space": SPACE}]
 )

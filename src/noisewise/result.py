@@ -92,6 +92,27 @@ class Improvement:
         return f"{verdict} {format_estimate(self.amount, self.ci)}"
 
 
+@dataclass(frozen=True)
+class Unseen:
+    """How the answer does on `count` instances that the search did not use: its mean, and its gain over `x0`."""
+
+    count: int
+    fun: float
+    ci: tuple[float, float]
+    improvement: Improvement | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"count": self.count, "fun": self.fun, "ci": self.ci, "improvement": _gain_of(self.improvement)}
+
+    def __str__(self) -> str:
+        mean = f"{format_estimate(self.fun, self.ci)} on {self.count:,} that the search did not use"
+        return mean if self.improvement is None else f"{mean}\nagainst x0 there, {self.improvement}"
+
+
+def _gain_of(gain: Improvement | None) -> dict[str, Any] | None:
+    return None if gain is None else {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The recommended setting `x`, the estimate `fun` of its true mean, and a 95% interval `ci` for that mean.
@@ -99,6 +120,7 @@ class Result:
     `confirmed` says that `fun` and `ci` come from fresh runs which had no part in choosing `x`. A run that stops early
     has none, and gives a model's provisional estimate. `improvement` compares the answer with `x0`, if one was given.
     Under limits, `metrics` has each limited outcome's mean and interval, and `feasible` says that all lie within them.
+    With instances, the mean is over them all, and `unseen` is about those that the search did not use.
     `warnings` has a sentence for each reason to doubt the result, and is empty when there is none.
     """
 
@@ -114,12 +136,14 @@ class Result:
     improvement: Improvement | None
     metrics: Mapping[str, Estimate] = field(default_factory=dict)
     feasible: bool | None = None
+    unseen: Unseen | None = None
     maximize: bool
     seed: int
     trials: Sequence[Trial] = field(default=())
     _space: Space | None = None
     _target: str = "value"
     _scope: Scope | None = None
+    _levelled: Sequence[Trial] | None = None  # the trials as they would be on an instance of average level
 
     @property
     def average(self) -> float:
@@ -161,10 +185,10 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Everything but the trials, ready for strict JSON: an unbounded end of an interval is None."""
         keys = ("x", "fun", "ci", "nfev", "nfail", "status", "message", "warnings", "confirmed", "maximize", "seed")
-        gain = self.improvement
-        improvement = gain and {"amount": gain.amount, "ci": gain.ci, "significant": gain.significant}
-        extra: dict[str, Any] = {"improvement": improvement, "failure_rate": self.failure_rate}
+        extra: dict[str, Any] = {"improvement": _gain_of(self.improvement), "failure_rate": self.failure_rate}
         extra |= as_json(self.importance, self.good_range)
+        if self.unseen is not None:
+            extra["unseen"] = self.unseen.to_dict()
         if self.feasible is not None:
             extra |= {"feasible": self.feasible, "metrics": {name: e._asdict() for name, e in self.metrics.items()}}
         return {key: to_plain(value) for key, value in ({key: getattr(self, key) for key in keys} | extra).items()}
@@ -177,6 +201,8 @@ class Result:
         rows += [(name, format_estimate(*estimate)) for name, estimate in self.metrics.items()]
         if self.improvement is not None:
             rows.append(("against x0", str(self.improvement)))
+        if self.unseen is not None:
+            rows.append(("new instances", str(self.unseen)))
         if self.nfail:
             rows.append(("failure rate", format_failures(tally_at(self.x, self.trials))))
         rows += [("evaluations", f"{self.nfev:,} ({self.nfail:,} failed)"), ("note", self.message)]

@@ -9,6 +9,9 @@ import sys
 
 import pytest
 
+import noisewise as nw
+from noisewise.cli.runs import parse_instances
+
 NOISY_BOWL = ["awk", "BEGIN { srand({seed}); print ({n} - 3)^2 + rand() / 10 }"]
 
 
@@ -84,6 +87,8 @@ def test_a_program_that_always_fails_ends_early_with_status_1(cli, tmp_path):
         ("-p n=1..3 --env {n}", "touch ran", "NAME=VALUE"),
         ("-p n=1..3 --prepare 'touch {m}'", "touch {n}", "Add -p m=VALUES"),
         ("-p n=1..3", "touch {n} {instance}", "Add --instances"),
+        ("-p n=1..3 --instances *.cnf", "touch {n} {instance}", "no file matches"),
+        ("-p n=1..3 --instances 1,2", "touch {n}", "Put {instance}"),
         ("-p n=1..3 --method best", "touch {n}", "auto"),
     ],
 )
@@ -179,3 +184,32 @@ def test_ctrl_c_leaves_no_child_and_cleans_up(workers, tmp_path):
     assert select.select([reader], [], [], 20)[0] and os.read(reader, 1) == b""
     os.close(reader)
     assert (tmp_path / "cleaned").read_text() == (tmp_path / "runs").read_text()
+
+
+def test_awkward_paths_stay_one_argument_in_the_command_and_in_scripts(cli, tmp_path):
+    for name in ("-n.cnf", "it's $(big).cnf", "two words.cnf"):
+        (tmp_path / name).write_text("x" * len(name))
+    options = f"-p n=1..2 --instances '*.cnf' --prepare 'cp {{instance}} copy' --budget 24 {RANDOM}"
+    script = 'cmp copy "$0" && cmp copy {instance} && echo $(({n} * $(wc -c < copy)))'
+    result = json.loads(tune(cli, options, "sh", "-c", script, "{instance}").stdout)
+    assert (result["nfail"], result["x"], result["command"][-1]) == (0, {"n": 1}, "./-n.cnf")
+    assert result["fun"] == pytest.approx((6 + 15 + 13) / 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("1, 20", ["1", "20"]), ("@list", ["a b", "c"]), ("d[1]", ["d[1]/x"]), ("**/x", ["d[1]/x"])]
+)
+def test_instances_come_from_a_list_a_file_a_folder_or_a_pattern(text, expected, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "list").write_bytes(b"\xef\xbb\xbfa b\r\n\r\n# no\r\nc")
+    (tmp_path / "d[1]").mkdir()
+    (tmp_path / "d[1]" / "x").touch()
+    assert parse_instances([text]) == expected
+
+
+def test_a_timed_run_that_cannot_win_is_ended_and_stored_as_at_least_so_long(cli):
+    options = "-p nap=0.02,600 --x0 nap=0.02 --time --budget 8 --store s.db --seed 0 --json"
+    result = json.loads(tune(cli, options, "sleep", "{nap}").stdout)
+    slow = [trial for trial in nw.Study("s.db").trials if trial.x["nap"] == 600]
+    assert (float(result["x"]["nap"]), result["nfail"]) == (0.02, 0)
+    assert slow and all(trial.at_least == trial.value == trial.cap for trial in slow)

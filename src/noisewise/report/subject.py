@@ -72,7 +72,9 @@ class Subject:
 
 def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
     space, scope = result._space, result._scope
-    subject = _of_trials(result.trials if trials is None else trials, space, result._target, result.maximize)
+    subject = _of_trials(
+        result._levelled or (result.trials if trials is None else trials), space, result._target, result.maximize
+    )
     facts = [f"Against the setting in use (x0), it is {result.improvement}."] if result.improvement else []
     for name, estimate in result.metrics.items():
         limit = f", and must be {_limit(*scope.limits.ranges[name])}" if scope and name in scope.limits.ranges else ""
@@ -85,13 +87,16 @@ def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
     basis = "The estimate comes from fresh runs, which had no part in choosing the setting. " * result.confirmed
     searched = scope.constraints.space if scope else space
     rules = [f"Every trial keeps the rule {rule.label}." for rule in scope.constraints.rules] if scope else []
+    if result.unseen is not None:
+        facts.append(f"On new instances, the mean is {result.unseen}.".replace("\n", "; "))
+    levelled = ["Each value is shown as it would be on an instance of average level."] * bool(result._levelled)
     return replace(
         subject,
         answer=Answer(_by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message),
         ranges={name: _in_words(item) for name, item in searched.by_name.items()} if searched else {},
         explanation=result._explanation,
         warnings=result.warnings,
-        notes=[*rules, f"Seed: {result.seed}."],
+        notes=[*rules, *levelled, f"Seed: {result.seed}."],
     )
 
 

@@ -67,7 +67,8 @@ class Outcome:
     def fill(self, trial: Trial) -> None:
         trial.value, trial.error, trial.gradient = self.value, self.error, self.gradient
         trial.metrics, trial.standard_error = self.metrics or trial.metrics, self.standard_error
-        trial.at_least = self.at_least
+        reached_cap = trial.cap is not None and self.value is not None and self.value >= trial.cap
+        trial.at_least = self.value if reached_cap else self.at_least
 
     @classmethod
     def of_timeout(cls, seconds: float) -> Outcome:

@@ -38,6 +38,8 @@ class Proposal:
     point: Array
     block: int | None = None
     tag: Any = None  # the search's own note, which comes back with the observation
+    instance: int | None = None  # these two are set by layers around a method, which need not know of them
+    cap: float | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -52,6 +54,7 @@ class Observation:
     excess: Array | None = None  # by how much each limited outcome broke its limit; negative if it kept it
     error: float | None = None  # the standard error of `value`, if it came with one
     at_least: float | None = None  # if the run was cut short: all that is known of its value
+    instance: int | None = None
 
     @property
     def failed(self) -> bool:

@@ -4,7 +4,9 @@ import ast
 import dataclasses
 import json
 import math
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -16,6 +18,8 @@ from noisewise.task.space import Space
 
 Row: TypeAlias = list[float | None]  # a setting: for each input its value, an option's place, or None if it has none
 Objects: TypeAlias = Mapping[tuple[str, str], Any]  # the user's own options, by input and description
+
+_LONGEST_LITERAL = 1000  # characters, for an instance
 
 
 class Label(str):
@@ -65,6 +69,29 @@ def to_row(space: Space, x: Any) -> Row:
 
 def from_row(space: Space, row: Row) -> Any:
     return space.setting(np.array(row, float))
+
+
+def describe_instances(instances: Sequence[Any]) -> list[Any]:
+    """A data set is not copied into the file, which knows it only by its type and its place."""
+    described = []
+    for place, instance in enumerate(instances):
+        if isinstance(instance, os.PathLike):
+            described.append({"path": os.fsdecode(instance)})
+            continue
+        plain = _describe_option(instance)
+        is_object = isinstance(plain, dict) and ("label" in plain or len(plain["literal"]) > _LONGEST_LITERAL)
+        keep = isinstance(instance, Label) or not is_object
+        described.append(plain if keep else {"label": f"{type(instance).__name__} {place}"})
+    return described
+
+
+def build_instances(described: Sequence[Any], own: Sequence[Any]) -> tuple[Any, ...]:
+    """The user's `own` objects, if they are the ones described."""
+    if own and describe_instances(own) == described:
+        return tuple(own)
+    return tuple(
+        Path(item["path"]) if isinstance(item, dict) and "path" in item else _build_option(item) for item in described
+    )
 
 
 def describe_method(method: Method) -> dict[str, Any]:

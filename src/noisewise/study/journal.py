@@ -38,7 +38,7 @@ class Journal:
         self._heartbeat: tuple[str, threading.Event] | None = None
         self._announced: str | None = None
         self._asked: set[int] = set()
-        self._unstored = {key: stated[key] for key in (*UNSTORED, "method") if key in stated}
+        self._unstored = {key: stated[key] for key in (*UNSTORED, "method", "instances") if key in stated}
         self._objects: codec.Objects = {}
         self._built: tuple[Mapping[str, Any], Task, Space] | None = None  # with the settings that they are from
         weakref.finalize(self, self._database.close)
@@ -156,6 +156,8 @@ class Journal:
 
     def add(self, told: dict[str, Any]) -> int:
         with self.writing() as record:
+            if self.task.instances and "instance" not in told:
+                raise UsageError(f"{self.name} has instances. Add a result with Study.add(x, value, instance=...).")
             number = len(record.entries)
             self._write("add", number, {"seed": self._seeds.for_trial(Stream.OWN, number), **told})
             return number
@@ -171,7 +173,8 @@ class Journal:
 
     def trial(self, number: int) -> Trial:
         entry, target = self._record.entries[number], self.task.target
-        trial = Trial(number, codec.from_row(self.space, entry.row), entry.seed, entry.purpose)
+        trial = Trial(number, codec.from_row(self.space, entry.row), entry.seed, entry.purpose, cap=entry.cap)
+        trial.instance = None if entry.instance is None else self.task.instances[entry.instance]
         entry.outcome(target).fill(trial)
         trial.metrics = {name: v for name, v in (entry.told or {}).get("metrics", {}).items() if name != target} or None
         return trial

@@ -18,6 +18,8 @@ class Entry:
     asked: Row
     seed: int
     purpose: Purpose
+    instance: int | None = None  # its place in the list
+    cap: float | None = None
     told: Mapping[str, Any] | None = None  # the data of its latest tell, add or correct event
     worker: str | None = None
     expires: float | None = None
@@ -97,10 +99,10 @@ class Record:
     def apply(self, seq: int, kind: str, trial: Any, data: Mapping[str, Any]) -> None:
         """Kinds and keys that a later release adds are passed over, unless its `requires` forbids that."""
         if kind == "ask":
-            self.entries.append(Entry(data["x"], data["seed"], data["purpose"]))
+            self.entries.append(Entry(data["x"], data["seed"], data["purpose"], data.get("instance"), data.get("cap")))
             self.pending[trial] = self.entries[trial]
         elif kind == "add":
-            self.entries.append(Entry(data["x"], data["seed"], "added"))
+            self.entries.append(Entry(data["x"], data["seed"], "added", data.get("instance")))
             self.added += 1
         elif kind == "tell":
             del self.pending[trial]

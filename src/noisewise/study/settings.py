@@ -14,8 +14,16 @@ from noisewise.task.task import Task
 from noisewise.task.wording import format_setting
 
 FEATURES: frozenset[str] = frozenset()  # the names in `requires` that this release has
-PLAIN = ("target", "maximize", "seed", "budget", "paired", "gradients", "rounded")  # stored as they are
-AMENDABLE = ("budget", "tolerance", "method", "paired", "gradients", "rounded")  # by opening the file with others
+PLAIN = ("target", "maximize", "seed", "budget", "cap", "paired", "gradients", "rounded")  # stored as they are
+AMENDABLE = (
+    "budget",
+    "tolerance",
+    "method",
+    "cap",
+    "paired",
+    "gradients",
+    "rounded",
+)  # by opening the file with others
 CHANGEABLE = ("constraints", "limits", "x0")  # by `change` alone, as the inputs are
 UNSTORED = ("seconds", "timeout")  # they belong to one sitting
 
@@ -29,6 +37,7 @@ def settings_of(task: Task) -> dict[str, Any]:
         "named": task.space.named,
         "constraints": list(task.constraints),
         "x0": None if task.x0 is None else codec.to_row(task.space, task.x0),
+        "instances": codec.describe_instances(task.instances),
         "limits": {name: [e if math.isfinite(e) else None for e in ends] for name, ends in task.limits.ranges.items()},
         "tolerance": None if tolerance is None else str(tolerance) if tolerance.relative else tolerance.size,
         "method": codec.describe_method(resolve(task.method)),
@@ -46,11 +55,12 @@ def new_settings(task: Task) -> dict[str, Any]:
 def task_of(settings: Mapping[str, Any], objects: codec.Objects, unstored: Mapping[str, Any]) -> Task:
     """A method that the file cannot rebuild gives way to the default, which can still read the trials."""
     space = codec.build_space(settings["inputs"], objects, named=settings["named"])
+    instances = codec.build_instances(settings["instances"], unstored.get("instances", ()))
     return Task.of(
         space=space,
         x0=None if settings["x0"] is None else codec.from_row(space, settings["x0"]),
         **{key: settings[key] for key in (*PLAIN, "constraints", "limits", "tolerance")},
-        **{"method": codec.build_method(settings["method"]), **unstored},
+        **{"method": codec.build_method(settings["method"]), **unstored, "instances": instances},
     )
 
 
@@ -66,6 +76,9 @@ def amendments(name: str, task: Task, stated: Mapping[str, Any]) -> dict[str, An
     if not differences:
         old, new = settings_of(task), settings_of(wanted := task.but({**stated, "space": task.space}))
         for key in (key for key in new if key in stated and key not in AMENDABLE and new[key] != old[key]):
+            if key == "instances":
+                differences.append(_about_instances(old[key], new[key]))
+                continue
             show: Callable[[Any], str] = repr if key != "x0" else lambda x: "absent" if x is None else format_setting(x)
             was, now = (task.x0, wanted.x0) if key == "x0" else (old[key], new[key])
             differences.append(f"`{key}` is {show(was)} in the file, and {show(now)} here")
@@ -75,3 +88,10 @@ def amendments(name: str, task: Task, stated: Mapping[str, Any]) -> dict[str, An
     listed = "".join(f"\n  {difference}" for difference in differences)
     fix = " To go on with its trials, use `Study.change` or `noisewise change` first." * changeable
     raise UsageError(f"{name} holds a different study:{listed}\nMake them agree, or name a new file.{fix}")
+
+
+def _about_instances(old: list[Any], new: list[Any]) -> str:
+    for place, (was, now) in enumerate(zip(old, new, strict=False)):
+        if was != now:
+            return f"`instances[{place}]` is {was!r} in the file, and {now!r} here"
+    return f"there are {len(old):,} instances in the file, and {len(new):,} here"

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from noisewise.errors import UsageError, in_stable_order
+from noisewise.task.inputs import Choice, place_in
 
 MAX_INSTANCES = 1_000_000
 
@@ -26,3 +27,11 @@ def checked_instances(given: Any) -> tuple[Any, ...]:
     if any(instance is None for instance in instances):
         raise UsageError("An instance is None, which stands for no instance. Give it a name.")
     return instances
+
+
+def place_of(instance: Any, instances: tuple[Any, ...]) -> int:
+    if instance is None:
+        raise UsageError("The study has instances. Say on which one this was measured, with `instance=`.")
+    if not instances or (place := place_in(Choice(instances), instance)) is None:
+        raise UsageError(f"{reprlib.repr(instance)} is not among the study's {len(instances):,} instances. Give one.")
+    return place

@@ -16,7 +16,7 @@ ORDER = 20
 
 _BUDGET = 100
 
-# The winner is best on average over seeds, so any seed will do in the command to paste.
+# The winner is best on average over seeds and instances, so any will do in the command to paste.
 _SHOWN_SEED = 1
 
 
@@ -45,6 +45,10 @@ def command(
     time: options.Time = False,
     price: options.Price = None,
     timeout: options.Timeout = None,
+    instance_texts: runs.Instances = None,
+    no_cap: Annotated[
+        bool, typer.Option("--no-cap", help="With --time: wait for every run, even one that can no longer win.")
+    ] = False,
     ok_exits: runs.OkExits = None,
     setup: runs.Setup = None,
     prepare: runs.Prepare = None,
@@ -89,7 +93,8 @@ def command(
     measure = Measurement(metric=metric, time=time, price=price, timeout=timeout, ok_exits=codes, announce=note)
     around = Surroundings(setup=setup, prepare=prepare, cleanup=cleanup, warmup=warmup, environment=environment or ())
     program = Program(Command(tuple(arguments or ())), measure, space, tuple(limits), around)
-    program.check(space, instances=False)
+    instances = runs.parse_instances(instance_texts)
+    program.check(space, instances=bool(instances))
 
     if time and workers > 1:
         note("Warning: runs that share the machine disturb each other's timings. For true times, leave out --workers.")
@@ -98,6 +103,8 @@ def command(
         "space": space,
         "constraints": rules,
         "x0": x0,
+        "instances": instances,
+        "cap": measure.is_wall_time and not (no_cap or maximize or limits),
         "target": RESULT if limits else None,
         "maximize": maximize,
         "limits": limits or None,
@@ -110,7 +117,7 @@ def command(
     execution = Execution(workers=workers, callback=first_failure_notice(), punctual=True)
     result = optimize(Objective(program), stated, execution, store)
 
-    winner = result.x, _SHOWN_SEED, None
+    winner = result.x, _SHOWN_SEED, instances and instances[0]
     extra = {"command": program.arguments(*winner)}
     print_result(result, as_json=as_json, extra=extra, footer=program.to_paste(*winner))
     exit_if_interrupted(result.status)

@@ -22,7 +22,7 @@ _ALWAYS_KEPT = 1000  # the first trials, which survey the space
 
 
 def explain(result: Result, space: Space) -> Explanation:
-    trials = [trial for trial in result.trials if not trial.pending]
+    trials = [trial for trial in result._levelled or result.trials if not trial.pending]
     trials = trials[:_ALWAYS_KEPT] + trials[_ALWAYS_KEPT :: 1 + len(trials) // MAX_TRIALS]
     values, errors = np.array([(trial.value, trial.standard_error) for trial in trials], float).T
     points = space.points(np.array([space.row(trial.x, partial=True) for trial in trials]))

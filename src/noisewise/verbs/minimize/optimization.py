@@ -14,14 +14,18 @@ from noisewise.result import Purpose, Result, Status, Trial
 from noisewise.running.ledger import Ledger
 from noisewise.running.objective import Outcome
 from noisewise.search.auto import Auto
-from noisewise.search.base import Observation, SearchTask
+from noisewise.search.base import Observation, Search, SearchTask
+from noisewise.search.capping import Capped
 from noisewise.search.headroom import Headroom, headroom
 from noisewise.search.history import History
+from noisewise.search.instances.levels import Levels
+from noisewise.search.instances.racing import OverInstances
 from noisewise.search.registry import resolve
 from noisewise.task.space import Space
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.conclusion import conclude
 from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
 from noisewise.verbs.minimize.schedule import reserve_of
 from noisewise.verbs.minimize.verdict import Verdict
 
@@ -72,7 +76,9 @@ class Optimization(Ledger):
         rng = self.seeds.for_method()
         self.frame = Frame(task, self._past.space, rng)
         self._sign = -1.0 if task.maximize else 1.0
-        self._paired = task.paired and not task.limits  # a limit is on a mean itself, which shared numbers would blur
+        # A limit is on a mean itself, which shared numbers would blur.
+        self._paired = (task.paired or bool(task.instances)) and not task.limits
+        self.places: dict[int, int] = {}  # by trial: where its instance is in the task's list
         self._reserve = reserve_of(task, task.budget)
         self._search_ends = None if task.budget is None else task.budget - sum(self._reserve)
         self._searched = History(self.frame.space.dim)
@@ -113,9 +119,20 @@ class Optimization(Ledger):
         if limits:
             known = (limits.excess(trial.metrics) for trial in self._searched_trials)
             excesses = np.array([np.full(len(limits), np.nan) if excess is None else excess for excess in known])
+        if isinstance(self._search, OverInstances):
+            return self._search.settled().headroom(self._pick())
         return headroom(self._brief, self._searched, self._pick(), excesses)
 
-    def adopt(self, x: Any, seed: int, purpose: Purpose, *, for_verdict: bool) -> Trial:
+    def adopt(
+        self,
+        x: Any,
+        seed: int,
+        purpose: Purpose,
+        *,
+        for_verdict: bool,
+        place: int | None = None,
+        cap: float | None = None,
+    ) -> Trial:
         """Take over a pending trial that another search issued. The first one `for_verdict` fixes the answer."""
         point = self.frame.point(x)
         if for_verdict:
@@ -124,13 +141,14 @@ class Optimization(Ledger):
             self._verdict_asked += 1
         trial = Trial(len(self.trials), x, seed, purpose)
         self.trials.append(trial)
+        self._set_case(trial, place, cap)
         self._pending[trial.id] = _Pending(point, None, for_verdict)
         return trial
 
-    def add(self, x: Any, seed: int, outcome: Outcome) -> None:
+    def add(self, x: Any, seed: int, outcome: Outcome, place: int | None = None) -> None:
         """Learn from a measurement that was made elsewhere."""
         self.added += 1
-        self.tell(self.adopt(x, seed, "added", for_verdict=False), outcome)
+        self.tell(self.adopt(x, seed, "added", for_verdict=False, place=place), outcome)
 
     def skip(self) -> None:
         """Pass over the number of a trial that has been struck out."""
@@ -153,7 +171,15 @@ class Optimization(Ledger):
         point = self._pick() if self._verdict is None else self._verdict.point
         confirming = {trial.id for trial, at in self._confirming if np.array_equal(at, point)}
         status = self._ended if status is Status.BUDGET_SPENT else status
-        return conclude(self, self.task, self.frame, status, point, self._verdict, confirming, too_late=self._too_late)
+
+        def from_books(books: Ledger) -> Result:
+            task, frame = self.task, self.frame
+            return conclude(books, task, frame, status, point, self._verdict, confirming, too_late=self._too_late)
+
+        if not self.task.instances:
+            return from_books(self)
+        verdict = self._verdict if isinstance(self._verdict, InstanceVerdict) else None
+        return concluded(from_books, self, self.task, self.places, self._levels(), verdict)
 
     def _start_search(self, planned: int | None, trials: int, issued: int, rng: np.random.Generator) -> None:
         task, frame, reserve = self.task, self.frame, reserve_of(self.task, planned)
@@ -171,7 +197,23 @@ class Optimization(Ledger):
         )
         if trials:  # or the search would propose the same points again
             rng = np.random.default_rng([int(rng.integers(2**63)), trials])
-        self._search = self.method.start(self._brief, rng) if frame.space.dim else None
+        self._search: Search | None = None
+        if frame.space.dim and task.instances:
+            self._search = OverInstances(self._new_search, self._brief, rng, for_search(task))
+        elif frame.space.dim:
+            self._search = self._new_search(self._brief, rng)
+
+    def _new_search(self, brief: SearchTask, rng: np.random.Generator) -> Search:
+        search = self.method.start(brief, rng)
+        return Capped(search, brief) if self.task.cap else search
+
+    def _set_case(self, trial: Trial, place: int | None, cap: float | None) -> None:
+        trial.cap = cap
+        if place is not None:
+            trial.instance, self.places[trial.id] = self.task.instances[place], place
+
+    def _levels(self) -> Levels | None:
+        return self._search.settled().levels if isinstance(self._search, OverInstances) else None
 
     def _propose(self) -> Trial | None:
         self.told_at_last_ask = self.nfev
@@ -179,6 +221,7 @@ class Optimization(Ledger):
             proposal = self._search.ask()
             pending = _Pending(self.frame.settable(proposal.point), proposal.tag)
             trial = self._issue(self.frame.setting(pending.point), self._block(proposal.block))
+            self._set_case(trial, proposal.instance, proposal.cap)
         else:
             if self._verdict is None:
                 if self._pending:  # any of them may be the winner
@@ -187,6 +230,8 @@ class Optimization(Ledger):
             point, block, purpose = self._verdict.ask()
             self._verdict_asked += 1
             trial = self._issue(self.frame.setting(point), self._block(block), purpose)
+            if isinstance(self._verdict, InstanceVerdict):
+                self._set_case(trial, self._verdict.instance_of(block), None)
             pending = _Pending(point, None, True)
         self._pending[trial.id] = pending
         return trial
@@ -216,9 +261,14 @@ class Optimization(Ledger):
             gradient = self._sign * self.frame.space.gradient_to_unit(point, gradient)
         excess = self.task.limits.excess(trial.metrics)
         at_least = None if self.task.maximize else trial.at_least
-        return Observation(point, loss, trial.seed, tag, gradient, excess, trial.standard_error, at_least)
+        place = self.places.get(trial.id)
+        return Observation(point, loss, trial.seed, tag, gradient, excess, trial.standard_error, at_least, place)
 
     def _new_verdict(self, pick: Array) -> Verdict:
+        if self.task.instances:
+            seen = [self._observation(*run) for run in zip(self._searched_trials, self._searched.points, strict=True)]
+            known = self._candidates(), self.frame.start, self._reserve
+            return InstanceVerdict(pick, *known, task=self.task, levels=self._levels(), seen=seen)
         limited = bool(self.task.limits)
         return Verdict(pick, self._candidates(), self.frame.start, self._reserve, paired=self._paired, limited=limited)
 
@@ -228,7 +278,7 @@ class Optimization(Ledger):
         return searched if self.frame.region is None else searched.only(self.frame.allows(searched.points))
 
     def _block(self, block: int | None) -> int | None:
-        return block + self._first_block if self._paired and block is not None else None
+        return block + self._first_block if (self._paired or self.task.instances) and block is not None else None
 
     def _pick(self) -> Array:
         """The search's recommendation, unless it lies among failures."""

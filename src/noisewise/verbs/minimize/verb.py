@@ -1,7 +1,7 @@
 """`minimize` and `maximize`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +28,8 @@ def minimize(
     timeout: float | None = None,
     tolerance: float | str | None = None,
     x0: Any = None,
+    instances: Iterable[Any] | None = None,
+    cap: bool = False,
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
@@ -53,6 +55,9 @@ def minimize(
         timeout: The most seconds for one call of `f`, which then runs in another process. A longer call fails.
         tolerance: Stop searching once no more than this is left to gain: a number in the units of `f`, or "1%".
         x0: The setting in use today. The search starts there, and the result says whether the answer beats it.
+        instances: Cases, such as files, over which the mean is taken. `f(x, instance)` gets one of them.
+        cap: For a cost such as time, end runs that can no longer win. `f(x, cap)` gets None, or the cost at which it
+            may give up and return `cap`.
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.search`.
         jac: True if `f` returns `(value, gradient)`; or a function that returns the gradient.
@@ -77,6 +82,8 @@ def minimize(
         "space": space,
         "constraints": constraints or None,
         "x0": x0,
+        "instances": instances,
+        "cap": cap,
         "target": target,
         "limits": limits or None,
         "budget": budget,
@@ -100,6 +107,8 @@ def maximize(
     timeout: float | None = None,
     tolerance: float | str | None = None,
     x0: Any = None,
+    instances: Iterable[Any] | None = None,
+    cap: bool = False,
     seed: int | None = None,
     method: str | Method = "auto",
     jac: bool | Callable[..., Any] = False,
@@ -117,6 +126,8 @@ def maximize(
         "space": space,
         "constraints": constraints or None,
         "x0": x0,
+        "instances": instances,
+        "cap": cap,
         "target": target,
         "limits": limits or None,
         "budget": budget,

@@ -43,6 +43,8 @@ def _rows(journal: Journal) -> Rows:
     for index, name in enumerate(space.names):
         optional.append((f"gradient {name}", [None if t.gradient is None else t.gradient[index] for t in trials]))
     optional += [
+        ("instance", [None if trial.instance is None else str(trial.instance) for trial in trials]),
+        ("at least", [trial.at_least for trial in trials]),
         ("purpose", [trial.purpose for trial in trials]),
         ("state", list(map(_state, entries, trials))),
         ("seed", [trial.seed for trial in trials]),

@@ -45,8 +45,9 @@ class Replay:
 
     def _asks_alike(self, number: int) -> bool:
         trial, entry = self.optimization.ask(), self._record.entries[number]
-        if trial is None:
+        if trial is None or self.optimization.places.get(trial.id) != entry.instance:
             return False
+        trial.cap = entry.cap  # on other hardware, it may differ in the last digit
         return (to_row(self._space, trial.x), trial.seed, trial.purpose) == (entry.asked, entry.seed, entry.purpose)
 
     def _started_at(self, restart: Restart) -> Optimization:
@@ -62,7 +63,8 @@ class Replay:
                 continue
             if entry.purpose != "added":
                 for_verdict = entry.purpose != "search" and number >= record.reopened
-                optimization.adopt(from_row(space, entry.asked), entry.seed, entry.purpose, for_verdict=for_verdict)
+                asked = from_row(space, entry.asked), entry.seed, entry.purpose
+                optimization.adopt(*asked, for_verdict=for_verdict, place=entry.instance, cap=entry.cap)
             if number not in restart.pending:
                 self._tell(optimization, number)
         return optimization
@@ -75,7 +77,7 @@ class Replay:
         entry = self._record.entries[number]
         outcome = entry.outcome(self._task.target)
         if entry.purpose == "added":
-            optimization.add(from_row(self._space, entry.row), entry.seed, outcome)
+            optimization.add(from_row(self._space, entry.row), entry.seed, outcome, entry.instance)
             return
         trial = optimization.trials[number]
         if entry.row != entry.asked:

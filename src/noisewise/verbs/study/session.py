@@ -11,6 +11,7 @@ from noisewise.study import codec
 from noisewise.study.journal import Journal
 from noisewise.study.record import Record
 from noisewise.study.settings import amendments
+from noisewise.task.instances import checked_instances
 from noisewise.verbs.minimize.optimization import Ending, Optimization
 from noisewise.verbs.minimize.steering import Steering
 from noisewise.verbs.study.change import change_event, has_room
@@ -22,6 +23,8 @@ class Session(Journal):
 
     def __init__(self, path: str | os.PathLike[str] | None, stated: Mapping[str, Any]) -> None:
         stated = {key: value for key, value in stated.items() if value is not None}
+        if "instances" in stated:  # which may be an iterator
+            stated["instances"] = checked_instances(stated["instances"])
         self._replay: Replay | None = None
         self._has_method, self._lacks_method = "method" in stated, False
         # A method that refuses the task leaves no file.
@@ -84,7 +87,9 @@ class Session(Journal):
         if (trial := replay.optimization.ask()) is None:
             return None
         row = codec.to_row(self.space, trial.x)
-        self._write("ask", trial.id, {"x": row, "seed": trial.seed, "purpose": trial.purpose, **lease})
+        case = {"instance": replay.optimization.places.get(trial.id), "cap": trial.cap}
+        case = {key: value for key, value in case.items() if value is not None}
+        self._write("ask", trial.id, {"x": row, "seed": trial.seed, "purpose": trial.purpose, **case, **lease})
         replay.skip_step()
         return replace(trial, x=trial.x.copy())
 

@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from noisewise.running.objective import Outcome, as_gradient
 from noisewise.search import Method
 from noisewise.study import codec
 from noisewise.study.record import told_of
+from noisewise.task.instances import place_of
 from noisewise.task.measured import Measured
 from noisewise.task.space import Listed, Space, SpaceLike
 from noisewise.verbs.study.export import export
@@ -29,8 +30,8 @@ Value = float | Measured | Mapping[str, float | Measured] | None
 class Study:
     """An optimization that you drive, with `ask` and `tell`. Threads and processes may share it.
 
-    When a file is reopened, whatever is left out comes from the file. `budget`, `tolerance`, `method`, `paired`,
-    `gradients` and `rounded` may differ then. Any other difference is refused: see `change`.
+    When a file is reopened, whatever is left out comes from the file. `budget`, `tolerance`, `method`, `cap`,
+    `paired`, `gradients` and `rounded` may differ then. Any other difference is refused: see `change`.
 
     Args:
         path: The SQLite file, which is made if it does not exist. None keeps the study in memory.
@@ -44,6 +45,8 @@ class Study:
         seed: The same seed, and the same asks and tells, give the same trials.
         method: A name, or a configured object from `noisewise.search`.
         x0: The setting in use today.
+        instances: Cases over which the mean is taken. Each trial is to be run on its `instance`.
+        cap: For a cost such as time: a trial may be ended once its cost reaches its `cap`, which is then its value.
         maximize: Whether higher is better.
         target: The name of the measured quantity; "value" by default.
         paired: Whether the noise comes from `trial.seed`, so that settings can be compared on common random numbers.
@@ -65,6 +68,8 @@ class Study:
         seed: int | None = None,
         method: str | Method | None = None,
         x0: Any = None,
+        instances: Iterable[Any] | None = None,
+        cap: bool | None = None,
         maximize: bool | None = None,
         target: str | None = None,
         paired: bool | None = None,
@@ -77,6 +82,8 @@ class Study:
             "space": None if space is None else Space(space),
             "constraints": constraints,
             "x0": x0,
+            "instances": instances,
+            "cap": cap,
             "target": target,
             "maximize": maximize,
             "limits": limits,
@@ -110,6 +117,8 @@ class Study:
         listed = (item for item in journal.task.space.inputs if isinstance(item, Listed))
         if any(isinstance(option, codec.Label) for item in listed for option in item.options):
             raise UsageError(f"Some options of {journal.name} are objects. Open it with its space to ask for trials.")
+        if any(isinstance(instance, codec.Label) for instance in journal.task.instances[:1000]):
+            raise UsageError(f"The instances of {journal.name} are objects. Open it with them to ask for trials.")
         while (trial := journal.ask(timeout=timeout, hold=hold)) is None:
             with journal.reading() as record:
                 over = record.all_issued
@@ -140,12 +149,18 @@ class Study:
         with self._journal.writing():
             self._journal.tell(_id_of(trial), self._told(value, x, gradient, error), correct=correct)
 
-    def add(self, x: Any, value: Value, *, gradient: Any = None, error: str | None = None) -> int:
-        """Store a measurement that was not asked for, and return its id. It takes nothing from the budget."""
+    def add(self, x: Any, value: Value, *, gradient: Any = None, error: str | None = None, instance: Any = None) -> int:
+        """Store a measurement that was not asked for, and return its id. It takes nothing from the budget.
+
+        In a study with instances, say on which `instance` it was made.
+        """
         if x is None:
             raise UsageError("`x` is None. Give the setting that was measured.")
         with self._journal.writing():
-            return self._journal.add(self._told(value, x, gradient, error))
+            told, instances = self._told(value, x, gradient, error), self._journal.task.instances
+            if instances or instance is not None:
+                told["instance"] = place_of(instance, instances)
+            return self._journal.add(told)
 
     def withdraw(self, trial: int | Trial) -> None:
         """Take back a result. A trial that was asked for is pending again: tell it anew, or `ask` will issue it again.
@@ -216,7 +231,8 @@ class Study:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._journal.path is None:
             raise UsageError("A study in memory cannot be copied or sent to another process. Give it a file.")
-        return _reopen, (self._journal.path, self._journal.task.space, self._method)
+        task = self._journal.task
+        return _reopen, (self._journal.path, task.space, self._method, task.instances or None)
 
     def __repr__(self) -> str:
         with self._journal.reading() as record:
@@ -260,5 +276,5 @@ def _outcome(value: Any) -> Outcome:
     return Outcome.of_value(value)
 
 
-def _reopen(path: os.PathLike[str], space: Space, method: str | Method | None) -> Study:
-    return Study(path, space, method=method)
+def _reopen(path: os.PathLike[str], space: Space, method: str | Method | None, instances: Any = None) -> Study:
+    return Study(path, space, method=method, instances=instances)

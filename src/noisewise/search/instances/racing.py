@@ -1,0 +1,210 @@
+"""The layer that chooses each run's instance, and tells a search what the run says about the mean over them all."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
+from noisewise.search.headroom import Headroom, headroom
+from noisewise.search.history import History
+from noisewise.search.instances.levels import Levels, Runs, fit_levels
+from noisewise.search.leader import Leaderboard
+
+OPENING = 4  # settings that are tried on one instance, so that a poor one is not taken through them all
+RUNS_PER_INSTANCE = 5  # that the budget must have for each instance that the search uses
+FEWEST_USED, MOST_USED = 3, 200
+SETTINGS_PER_BLOCK = 5  # for a method that forms no blocks itself
+LEADER_EVERY = 5  # runs, at most
+REFITS_PER_DOUBLING = 10
+FITTED = 3000  # the latest runs, and the first on each instance
+
+Start = Callable[[SearchTask, np.random.Generator], Search]
+
+
+class _Block(NamedTuple):
+    """Runs that share an instance and a seed."""
+
+    number: int
+    instance: int
+
+
+class _Tag(NamedTuple):
+    search: Search
+    tag: Any
+
+
+class OverInstances(Search):
+    """Blocks of settings are run on one instance and seed, each block with the leader in it.
+
+    An instance is drawn in proportion to its scale, and the search is told the standard value. That is an unbiased
+    estimate of the mean over the instances, up to a fixed change of units, and each is about as precise as the next.
+    """
+
+    def __init__(self, start: Start, task: SearchTask, rng: np.random.Generator, allowed: Sequence[int]) -> None:
+        self._start, self._task, self._rng, self._allowed = start, task, rng, allowed
+        self._observed: list[Observation] = []
+        self._settings: dict[bytes, int] = {}
+        self._runs: list[tuple[int, int, float]] = []
+        self._waiting: list[Observation] = []  # for their instance's level
+        self._unsurveyed: deque[int] = deque()
+        self._blocks: dict[Any, _Block] = {}  # by the search's own number for them
+        self._credits: dict[int, float] = {}
+        self._latest: _Block | None = None  # unless the leader has been run in it
+        self._asked = self._block_count = self._since_leader = self._next_fit = self._next_survey = 0
+        self._first_runs: dict[int, Observation] = {}  # by instance
+        self._converted = False  # whether the search has been told of any instance but the first
+        self.levels: Levels | None = None
+        self._restart()
+
+    def ask(self) -> Proposal:
+        if not self._asked and self._observed:
+            self._catch_up()
+        self._asked += 1
+        if len(self.history) >= max(OPENING, self._next_survey) and self._board:
+            # An instance on which the leader failed gets another chance whenever the runs have tripled.
+            self._unsurveyed = deque(i for i in self._wanted() if i not in self._first_runs)
+            self._next_survey = 3 * len(self.history) + 3 * OPENING
+        if self._unsurveyed:
+            return Proposal(self._board.leader()[0], self._new_block(0).number, instance=self._unsurveyed.popleft())
+        self._since_leader += 1
+        if self._latest is not None and self._board and self._next_survey and self._since_leader >= LEADER_EVERY:
+            block, self._latest, self._since_leader = self._latest, None, 0
+            return Proposal(self._board.leader()[0], block.number, instance=block.instance)
+        return self._from_search()
+
+    def tell(self, observation: Observation) -> None:
+        self._observed.append(observation)
+        instance = observation.instance
+        assert instance is not None
+        # A timeout says how large its instance is, and a cap only what was believed before.
+        value = observation.at_least if observation.failed else None if observation.at_least else observation.value
+        if value is not None:
+            self._runs.append(
+                (self._settings.setdefault(observation.point.tobytes(), len(self._settings)), instance, value)
+            )
+            self._first_runs.setdefault(instance, observation)
+        if not self._asked:
+            return
+        self._waiting.append(observation)
+        self._pass_on()  # by levels that this run has had no part in
+        if len(self._runs) >= self._next_fit or len(self._first_runs) > len(self.levels.scales if self.levels else ()):
+            self._refit()
+
+    def recommend(self) -> Array:
+        return self.settled()._search.recommend()
+
+    def settled(self) -> OverInstances:
+        """Itself, with `levels` and `history` up to date; or a copy, where that would change its course."""
+        if self._asked or not self._observed:
+            return self
+        twin = copy.copy(self)
+        twin._rng = copy.deepcopy(self._rng)
+        twin._catch_up()
+        return twin
+
+    def headroom(self, answer: Array) -> Headroom | None:
+        """In the units of the mean over the instances."""
+        levels, excesses = self.levels, np.array(self._excesses) if self._task.limits else None
+        if levels is None or (room := headroom(self._task, self.history, answer, excesses)) is None:
+            return None
+        return Headroom(bound=levels.on_average(room.bound) - levels.on_average(0), mean=levels.on_average(room.mean))
+
+    def _from_search(self) -> Proposal:
+        proposal = self._search.ask()
+        key = ("own", self._asked // SETTINGS_PER_BLOCK) if proposal.block is None else proposal.block
+        if key not in self._blocks or self.levels is None or not self._task.paired:
+            self._blocks[key] = self._latest = self._new_block(self._draw())
+        block, cap = self._blocks[key], proposal.cap
+        if self._board and np.array_equal(self._task.space.snap(proposal.point), self._board.leader()[0]):
+            self._latest = None
+        if cap is not None:
+            known = self.levels is not None and block.instance in self.levels.scales
+            cap = self.levels.on(block.instance, cap) if self.levels and known else None
+        tag = _Tag(self._search, proposal.tag)
+        return Proposal(proposal.point, block.number, tag, block.instance, cap if cap and cap > 0 else None)
+
+    def _new_block(self, instance: int) -> _Block:
+        self._block_count += 1
+        return _Block(self._block_count, instance)
+
+    def _draw(self) -> int:
+        """Each instance comes up at even intervals, as often as its share of the scales says."""
+        if self.levels is None:  # nothing has worked yet, which may be the fault of one instance
+            return self._allowed[sum(seen.failed for seen in self._observed) // 2 % len(self._allowed)]
+        total = sum(self.levels.scales.values())
+        for instance, scale in self.levels.scales.items():
+            if instance not in self._credits:
+                self._credits[instance] = self._rng.random()
+            self._credits[instance] += scale / total
+        drawn = max(self._credits, key=self._credits.__getitem__)
+        self._credits[drawn] -= 1
+        return drawn
+
+    def _wanted(self) -> Sequence[int]:
+        runs = len(self._observed) + (self._task.budget or 3 * len(self._observed) + 50) - self._asked
+        return self._allowed[: min(max(runs // RUNS_PER_INSTANCE, FEWEST_USED), MOST_USED)]
+
+    def _refit(self) -> None:
+        if not self._runs:
+            return
+        earlier, runs = self.levels, self._runs
+        if len(runs) > FITTED:
+            runs = [*{run[1]: run for run in reversed(runs[:-FITTED])}.values(), *runs[-FITTED:]]
+        settings, instances, values = map(np.array, zip(*runs, strict=True))
+        # A limit is on an outcome that has other scales, so then every instance must be drawn equally often.
+        self.levels = fit_levels(Runs(settings, instances, values), earlier, may_scale=not self._task.limits)
+        self._next_fit = math.ceil(len(self._runs) * 2 ** (1 / REFITS_PER_DOUBLING))
+        if earlier is not None and earlier.ratio != self.levels.ratio and self._converted:
+            self._restart()  # since what the search was told is in other units
+        self._pass_on()
+
+    def _catch_up(self) -> None:
+        """With trials from before this search began."""
+        self._restart()
+        self._refit()
+
+    def _restart(self) -> None:
+        """A new search, which is yet to be told every run."""
+        budget = self._task.budget
+        if budget is not None:
+            budget = max(budget - self._asked - sum(i not in self._first_runs for i in self._wanted()), 1)
+        self._search = self._start(replace(self._task, budget=budget), self._rng)
+        self.history, self._board, self._blocks = History(self._task.space.dim), Leaderboard(), {}
+        self._excesses: list[Array] = []
+        self._waiting, self._converted = list(self._observed), False
+
+    def _pass_on(self) -> None:
+        levels, waiting, self._waiting = self.levels, self._waiting, []
+        for seen in waiting:
+            if levels is None or seen.instance is None or seen.instance not in levels.scales:
+                self._waiting.append(seen)
+                continue
+            asked = seen.tag is not None and seen.tag.search is self._search
+            elsewhere = seen.instance != self._runs[0][1]
+            if asked or not elsewhere or self._first_runs[seen.instance] is not seen:  # that one only set a level
+                self._converted |= elsewhere
+                self._tell_search(_standard(levels, seen.instance, replace(seen, tag=seen.tag.tag if asked else None)))
+
+    def _tell_search(self, seen: Observation) -> None:
+        self.history.add(seen)
+        self._excesses.append(np.full(self._task.limits, np.nan) if seen.excess is None else seen.excess)
+        if not seen.failed and (seen.at_least is None or seen.point in self._board):
+            self._board.add(seen.point, seen.value)
+        self._search.tell(seen)
+
+
+def _standard(levels: Levels, instance: int, seen: Observation) -> Observation:
+    return replace(
+        seen,
+        value=levels.standard(instance, seen.value),
+        error=seen.error and seen.error / levels.scales[instance],
+        at_least=seen.at_least and levels.standard(instance, seen.at_least),
+    )

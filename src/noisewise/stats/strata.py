@@ -1,0 +1,125 @@
+"""An interval for the mean over a set of instances, some of them measured often, some once and some never."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from noisewise.arrays import Array
+from noisewise.stats.intervals import UNBOUNDED, Estimate, mean_interval
+
+FEWEST_REPEATS = 3  # degrees of freedom, below which the scatter between instances stands in for the noise
+SMALLEST = 4  # instances, which show whether the noise shrinks with the scale
+
+
+class Guide(NamedTuple):
+    """What is known of an instance beforehand: its values are about `offset + scale * v`, with v alike for all."""
+
+    offset: float
+    scale: float
+    informed: bool = True  # otherwise it was made from the very values that it is for
+
+
+class Noise(NamedTuple):
+    """The variance of one run on an instance of scale 1, and the `least` on any, as a timer's jitter sets."""
+
+    variance: float
+    freedom: float
+    least: float = 0.0
+
+    @classmethod
+    def of(cls, values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide], *, expected: bool) -> "Noise":
+        """If noise is `expected`, equal repeats are put down to chance."""
+        freedom = sum(len(runs) - 1 for runs in values.values())
+        squares = sum(
+            float(np.var(runs)) * len(runs) / guides[i].scale ** 2 for i, runs in values.items() if np.ptp(runs)
+        )
+        typical = _Typical.of(values, guides)
+        enough = freedom >= FEWEST_REPEATS and (squares or not expected)
+        noise = cls(squares / freedom, freedom) if enough else cls(typical.variance, typical.freedom)
+        if math.isinf(noise.variance) and freedom:
+            noise = cls(squares / freedom, freedom)
+        informed = sorted((guides[i].scale, i) for i in values if guides[i].informed)
+        small = [i for scale, i in informed[:SMALLEST] if scale < informed[-1][0] / 10]
+        # The guide was made from one run or so, and has as much noise in it as the value has.
+        misfits = [(values[i][0] - guides[i].offset - guides[i].scale * typical.mean) ** 2 / 2 for i in small]
+        return noise._replace(least=float(np.mean(misfits))) if misfits and noise.variance else noise
+
+
+def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide], size: int, noise: Noise) -> Estimate:
+    """The mean over `size` instances, of which those with a guide are a random sample, and include all with values.
+
+    An instance without values is predicted from its guide, and one without a guide from the others' guides.
+    """
+    means = {instance: float(np.mean(runs)) for instance, runs in values.items()}
+    offsets, scales = np.array([guide[:2] for guide in guides.values()]).T
+    typical, unknown = _Typical.of(values, guides), size - len(guides)
+    known = float(np.mean([means.get(i, guide.offset + guide.scale * typical.mean) for i, guide in guides.items()]))
+
+    measured = sum(max(noise.variance * guides[i].scale ** 2, noise.least) / len(runs) for i, runs in values.items())
+    terms = [(measured / len(guides) ** 2, noise.freedom)]
+    missed = [guide.scale for instance, guide in guides.items() if instance not in values]
+    if missed or unknown:
+        share = sum(missed) / len(guides) * (1 - unknown / size) + scales.mean() * unknown / size
+        own = (sum(scale**2 for scale in missed) + unknown * np.mean(scales**2)) / size**2
+        terms.append((typical.variance * (share**2 / typical.size + own), typical.freedom))
+    variance = sum(term for term, _ in terms)
+    if not math.isfinite(variance):
+        return Estimate(known, UNBOUNDED)
+    below = above = 0.0
+    if variance:
+        freedom = 1 / sum((term / variance) ** 2 / freedom for term, freedom in terms)  # Satterthwaite's
+        below = above = float(special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
+    every = np.concatenate([*values.values()])
+    if not offsets.any() and (np.all(every > 0) or np.all(every < 0)):  # the long tail points away from 0
+        far = abs(known) * math.expm1(min(above / abs(known), 1.5))
+        below, above = (below, max(far, above)) if known > 0 else (max(far, below), above)
+    if unknown:
+        below, above = _with_unknown(known, below, above, offsets, scales, math.sqrt(unknown / size))
+    return Estimate(known, (known - below, known + above))
+
+
+def _with_unknown(
+    mean: float, below: float, above: float, offsets: Array, scales: Array, correction: float
+) -> tuple[float, float]:
+    """The arms, with the doubt about the levels of the instances that were never run. A scale changes no sign."""
+    if len(scales) < 2:
+        return math.inf, math.inf
+    (offset, (least, most)), (scale, (smallest, largest)) = mean_interval(offsets), mean_interval(scales)
+    shrink = math.exp(-correction * (scale - smallest) / scale)
+    stretch = math.exp(correction * (largest - scale) / scale)
+    down, up = (1 - shrink, stretch - 1) if mean > 0 else (stretch - 1, 1 - shrink)
+
+    def arm(own: float, relative: float, towards_zero: bool) -> float:
+        if not towards_zero or own >= abs(mean):
+            return math.hypot(own, abs(mean) * relative * (not towards_zero))
+        return -abs(mean) * math.expm1(-math.hypot(math.log1p(-own / abs(mean)), math.log1p(-relative)))
+
+    return (
+        math.hypot(arm(below, down, mean > 0), correction * (offset - least)),
+        math.hypot(arm(above, up, mean < 0), correction * (most - offset)),
+    )
+
+
+class _Typical(NamedTuple):
+    """The standard values of the measured instances, each weighed by its scale."""
+
+    mean: float
+    variance: float
+    size: float  # of an unweighted sample that is as precise
+
+    @classmethod
+    def of(cls, values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]) -> "_Typical":
+        telling = [instance for instance in values if guides[instance].informed]
+        means, offsets, scales = np.array([(np.mean(values[i]), *guides[i][:2]) for i in telling or values]).T
+        standard, weights = (means - offsets) / scales, scales / scales.sum()
+        mean, overlap = float(weights @ standard), float(weights @ weights)
+        if len(telling) < 2 or overlap >= 1:
+            return cls(mean, math.inf, 2)
+        return cls(mean, float(weights @ (standard - mean) ** 2) / (1 - overlap), max(1 / overlap, 1))
+
+    @property
+    def freedom(self) -> float:
+        return max(self.size - 1, 1)

@@ -1,0 +1,240 @@
+"""The verdict over instances: fresh runs of the answer on all of them, those that the search never saw included."""
+
+from __future__ import annotations
+
+import copy
+import reprlib
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.result import Improvement, Purpose, Result, Trial, Unseen
+from noisewise.running.ledger import Ledger
+from noisewise.search.base import Observation
+from noisewise.search.history import History
+from noisewise.search.instances.levels import Levels
+from noisewise.stats.intervals import Estimate, two_valued_interval
+from noisewise.stats.strata import FEWEST_REPEATS, Guide, Noise, mean_over
+from noisewise.task.task import Task
+from noisewise.verbs.minimize.schedule import Reserve
+from noisewise.verbs.minimize.verdict import Verdict
+
+FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one
+HELD_OUT = 5  # one in so many
+NEW = 4.0  # the variance of what is expected of an instance that is not run, over that of one run
+
+_Values = dict[int, list[float]]  # by instance
+
+
+def shuffled(task: Task) -> list[int]:
+    """The instances' places, in the order in which the search takes them up."""
+    order: list[int] = np.random.default_rng([task.seed, 1]).permutation(len(task.instances)).tolist()
+    return order
+
+
+def for_search(task: Task) -> list[int]:
+    count = len(task.instances)
+    return shuffled(task)[: count - (max(count // HELD_OUT, 2) if count >= FEWEST_TO_SPLIT else 0)]
+
+
+class InstanceVerdict(Verdict):
+    """Goes through the instances once, and then repeats those that weigh most. x0 gets the same instances and seeds.
+
+    The `levels` guide where to run, and what to expect of an instance that is not run. Wrong ones widen the interval.
+    """
+
+    def __init__(
+        self,
+        pick: Array,
+        searched: History,
+        x0: Array | None,
+        reserve: Reserve,
+        *,
+        task: Task,
+        levels: Levels | None,
+        seen: Sequence[Observation],
+    ) -> None:
+        super().__init__(pick, searched, x0, reserve, paired=True)
+        self._task, self._levels, self._at = task, levels or Levels(False, {}, {}), pick
+        self._search_runs, self._seen = seen, {run.instance for run in seen}
+        self._x0 = None if x0 is None or np.array_equal(x0, pick) else x0
+        self._is_x0, self._compares = x0 is not None and self._x0 is None, self._x0 is not None and reserve.baseline > 0
+        runs = reserve.confirm + reserve.baseline * self._is_x0
+        self._order = deque(self._first_pass(runs))
+        self._is_short = runs < len(task.instances) * 3 // 2
+        self._blocks: list[int] = []  # the instance of each
+        self._asked = 0
+        self._runs: dict[Purpose, dict[int, Observation]] = {"confirm": {}, "baseline": {}}  # by seed
+
+    @property
+    def point(self) -> Array:
+        return self._at
+
+    def ask(self) -> tuple[Array, int, Purpose]:
+        block, second = divmod(self._asked, 1 + self._compares)
+        self._asked += 1
+        if not second:
+            self._blocks.append(self._next_instance())
+        # They take turns at going first, since the second finds the instance in a warm cache.
+        if self._x0 is not None and self._compares and (block + second) % 2:
+            return self._x0, block, "baseline"
+        return self._at, block, "confirm"
+
+    def instance_of(self, block: int) -> int:
+        return self._blocks[block]
+
+    def tell(self, observation: Observation, purpose: Purpose) -> None:
+        asked = self._at if purpose == "confirm" else self._x0
+        if asked is not None and np.array_equal(observation.point, asked):
+            self._runs[purpose][observation.seed] = observation
+
+    def estimate(self) -> Estimate | None:
+        return self._mean(self._values(), None)
+
+    def improvement(self) -> Estimate | None:
+        return Estimate(0.0, (0.0, 0.0)) if self._is_x0 else self._mean(self._gains(), None, gains=True)
+
+    def unseen(self) -> Unseen | None:
+        sign = -1.0 if self._task.maximize else 1.0
+        among = {instance for instance in self._values() if instance not in self._seen}
+        if (mean := self._mean(self._values(), among)) is None:
+            return None
+        gain = self._mean(self._gains(), among & self._gains().keys(), gains=True)
+        low, high = sorted(sign * end + 0.0 for end in mean.ci)
+        return Unseen(len(among), sign * mean.value + 0.0, (low, high), None if gain is None else Improvement(*gain))
+
+    def remarks(self) -> tuple[str, list[str]]:
+        """A note, and any warnings."""
+        count, measured, warnings = len(self._task.instances), len(self._values()), []
+        note = f"The mean is over all {count:,} instances"
+        note += "." if measured == count else f", and rests on fresh runs of {measured:,}."
+        if len(self._seen) == count:
+            note += " The search used every one, so this does not say how the answer does on others."
+        if lost := self._lost():
+            names = ", ".join(reprlib.repr(self._task.instances[instance]) for instance in lost[:3])
+            warnings.append(
+                f"The answer gave no value on {len(lost):,} of the instances ({names}{', …' * (len(lost) > 3)}). "
+                "The mean leaves them out."
+            )
+        return note, warnings
+
+    def _first_pass(self, runs: int) -> list[int]:
+        """Large instances tend to come first. Those of unknown size come in between, as they may be the largest."""
+        scales, rng = self._levels.scales, np.random.default_rng([self._task.seed, 2])
+        known = sorted(scales, key=lambda instance: rng.exponential() / scales[instance])
+        unknown = [instance for instance in shuffled(self._task)[::-1] if instance not in scales]
+        pace = max(len(known) / max(len(unknown), 1) / 2, 1) if runs < len(self._task.instances) else 1
+        turns = [*enumerate(known), *((pace * (turn + 0.5), instance) for turn, instance in enumerate(unknown))]
+        return [instance for _, instance in sorted(turns)]
+
+    def _next_instance(self) -> int:
+        """A new one, unless runs are short and a repeat would lower the variance far more: Neyman's allocation."""
+        if self._order and not (self._is_short and self._blocks):
+            return self._order.popleft()
+        counts, guides = Counter(self._blocks), self.guides()
+        scales = {instance: guides[instance].scale for instance in counts if instance in guides}
+        gains = {instance: scale**2 / (counts[instance] * (counts[instance] + 1)) for instance, scale in scales.items()}
+        repeat = max(gains, key=gains.__getitem__, default=self._blocks[0])
+        if self._order:
+            quiet = len(self._blocks) - len(counts) >= FEWEST_REPEATS and not self._is_noisy()
+            if quiet or self._order[0] not in guides or gains.get(repeat, 0) < NEW * guides[self._order[0]].scale ** 2:
+                return self._order.popleft()
+        return repeat
+
+    def _values(self) -> _Values:
+        return _by_instance((run, _value_of(run)) for run in self._runs["confirm"].values())
+
+    def _gains(self) -> _Values:
+        answer, baseline = self._runs["confirm"], self._runs["baseline"]
+        return _by_instance((answer[s], _value_of(baseline[s]) - _value_of(answer[s])) for s in baseline if s in answer)
+
+    def _lost(self) -> list[int]:
+        return sorted({run.instance or 0 for run in self._runs["confirm"].values()} - self._values().keys())
+
+    def guides(self) -> dict[int, Guide]:
+        values, levels, lost = self._values(), self._levels, self._lost()
+        guides = {i: Guide(levels.offsets[i], scale) for i, scale in levels.scales.items() if i not in lost}
+        both = [instance for instance in values if instance in guides]
+        if levels.ratio:
+            sizes = {instance: float(np.mean(np.abs(runs))) for instance, runs in values.items()}
+            unit = sum(sizes[i] for i in both) / sum(guides[i].scale for i in both) if both else 0.0
+            least = min(levels.scales.values())
+            made = {i: Guide(0.0, size / unit if unit and size else least, False) for i, size in sizes.items()}
+        else:
+            typical = float(np.mean([np.mean(values[i]) - guides[i].offset for i in both])) if both else 0.0
+            made = {i: Guide(float(np.mean(runs)) - typical, 1.0, False) for i, runs in values.items()}
+        return made | guides
+
+    def _mean(self, values: _Values, among: set[int] | None, *, gains: bool = False) -> Estimate | None:
+        """Over all the instances, or over those `among` them, which have all been measured."""
+        guides = self.guides()
+        if sum(map(len, values.values())) < 2 or among == set():
+            return None
+        if gains:
+            guides = {instance: Guide(0.0, guide.scale) for instance, guide in guides.items()}
+        noise = Noise.of(values, guides, expected=self._is_noisy())
+        size = len(self._task.instances) - len(self._lost())
+        if among is not None:
+            values, guides, size = {i: values[i] for i in among}, {i: guides[i] for i in among}, len(among)
+        estimate = mean_over(values, guides, size, noise)
+        outcomes = sorted({_value_of(run) for run in self._every_run() if not run.failed})
+        if len(outcomes) == 2 and not gains and estimate.ci[0] == estimate.ci[1] and self._is_noisy():
+            return two_valued_interval([value for runs in values.values() for value in runs], *outcomes)
+        return estimate
+
+    def _every_run(self) -> list[Observation]:
+        fresh = (run for runs in self._runs.values() for run in runs.values())
+        return [*self._search_runs, *fresh]
+
+    def _is_noisy(self) -> bool:
+        """Whether any setting has given two values on one instance."""
+        runs = {(run.point.tobytes(), run.instance, run.value) for run in self._every_run() if not run.failed}
+        return len(runs) > len({run[:2] for run in runs})
+
+
+def _value_of(run: Observation) -> float:
+    """A timeout counts as the time allowed."""
+    return run.value if run.at_least is None else run.at_least
+
+
+def _by_instance(pairs: Iterable[tuple[Observation, float]]) -> _Values:
+    values: _Values = {}
+    for run, value in pairs:
+        if value == value and run.instance is not None:
+            values.setdefault(run.instance, []).append(value)
+    return values
+
+
+def concluded(
+    conclude: Callable[[Ledger], Result],
+    books: Ledger,
+    task: Task,
+    places: Mapping[int, int],
+    levels: Levels | None,
+    verdict: InstanceVerdict | None,
+) -> Result:
+    """Whatever `conclude` reads off the trials, it must read off values from which the instances' levels are gone."""
+    sign = -1.0 if task.maximize else 1.0
+    guides = {} if levels is None else {i: Guide(levels.offsets[i], scale) for i, scale in levels.scales.items()}
+    guides = guides if verdict is None else verdict.guides() | guides
+    offset, scale = np.mean([guide[:2] for guide in guides.values()] or [(0, 1)], axis=0).tolist()
+
+    def comparable(trial: Trial) -> Trial:
+        if (guide := guides.get(places.get(trial.id, -1))) is None or trial.value is None:
+            return trial
+        value = sign * (offset + scale * (sign * trial.value - guide.offset) / guide.scale)
+        return replace(trial, value=value, standard_error=None)
+
+    levelled = copy.copy(books)
+    levelled.trials = list(map(comparable, books.trials))
+    result = conclude(levelled)
+    result = replace(result, trials=[trial for trial in books.trials if not trial.pending], _levelled=result.trials)
+    if verdict is None or not result.confirmed:
+        return result
+    note, warnings = verdict.remarks()
+    return replace(
+        result, unseen=verdict.unseen(), message=f"{result.message} {note}", warnings=[*result.warnings, *warnings]
+    )
