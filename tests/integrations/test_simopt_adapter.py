@@ -6,11 +6,20 @@ import noisewise as nw
 directory = pytest.importorskip("simopt.directory")
 
 
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # SimOpt makes a folder for its experiments
+
+
 def macroreplications(name, budget, count=1, **factors):
-    from simopt.experiment.run_solver import run_solver
+    """The problem, and for each macroreplication the recommended solutions and the budget used by then."""
+    from simopt.experiment_base import ProblemSolver
 
     problem = directory.problem_directory[name](fixed_factors={"budget": budget})
-    return problem, run_solver(nw.integrations.SimOptSolver(fixed_factors=factors), problem, count, n_jobs=1)[0]
+    solver = nw.integrations.SimOptSolver(fixed_factors=factors)
+    experiment = ProblemSolver(solver=solver, problem=problem, create_pickle=False)
+    experiment.run(n_macroreps=count, n_jobs=1)
+    return problem, experiment.all_recommended_xs, experiment.all_intermediate_budgets
 
 
 def test_a_call_is_simopts_own_replication_on_the_drawn_subsubstream():
@@ -43,22 +52,22 @@ def test_a_constrained_problem_runs_with_its_options():
 
 @pytest.mark.parametrize("crn", [True, False])
 def test_solver_improves_on_the_start_within_the_budget(crn):
-    problem, steps = macroreplications("EXAMPLE-1", 60, crn_across_solns=crn)
-    assert steps.solution.iloc[0] == problem.factors["initial_solution"]
-    assert steps.budget.is_monotonic_increasing and list(steps.budget.iloc[[0, -1]]) == [0, 60]
-    assert np.sum(np.square(steps.solution.iloc[-1])) < 2  # from 8
+    problem, (solutions,), (used,) = macroreplications("EXAMPLE-1", 60, crn_across_solns=crn)
+    assert solutions[0] == problem.factors["initial_solution"]
+    assert list(used) == sorted(used) and (used[0], used[-1]) == (0, 60)
+    assert np.sum(np.square(solutions[-1])) < 2  # from 8
 
 
 def test_macroreplications_differ_and_integers_stay_whole():
-    _, steps = macroreplications("EXAMPLE-2", 12, count=2)
-    assert all(isinstance(value, int) for solution in steps.solution for value in solution)
-    assert list(steps[steps.mrep == 0].solution) != list(steps[steps.mrep == 1].solution)
+    _, (first, second), _ = macroreplications("EXAMPLE-2", 12, count=2)
+    assert all(isinstance(value, int) for solution in first + second for value in solution)
+    assert first != second
 
 
 @pytest.mark.parametrize("name", ["FACSIZE-1", "FACSIZE-2"])
 def test_solver_recommends_only_what_the_constraints_allow(name):
-    problem, steps = macroreplications(name, 12)
-    assert len(steps) > 2 and all(map(problem.check_deterministic_constraints, steps.solution))
+    problem, (solutions,), _ = macroreplications(name, 12)
+    assert len(solutions) > 2 and all(map(problem.check_deterministic_constraints, solutions))
 
 
 def test_an_initial_solution_on_a_strict_bound_can_be_run():
