@@ -1,9 +1,9 @@
 """Real responses: `fit.predict` on held-out trials, beside cross-validated ridge in MNE's `ReceptiveField`. Needs mne.
 
-The last 40 trials are held out, and the fits use up to six separate sets of the first 60. Ridge picks its penalty by
-five-fold cross-validation, over trials or over fifths of them. "Best ridge" picks it on the held-out trials themselves.
+The last 40 trials are held out, and the fits use separate sets of the first 60: six of one trial, three of up to five,
+or one of more. Ridge picks its penalty by five-fold cross-validation, over trials or over fifths of them.
 
-    python benchmarks/statespace/decoding.py [--people 1 2] [--training 1 2 5 20 60]
+    python benchmarks/statespace/decoding.py [--people 1 2 3 4 5] [--training 1 5 20]
 """
 
 import argparse
@@ -59,22 +59,22 @@ def compare(person, trials):
     by_code = np.array([person.regressors(code) for code in range(20)])
     y, regressors = person.eeg[trials], by_code[person.watched[trials]]
     fit = ss.fit(y, regressors, mean=True, seed=0)
-    by_penalty = {penalty: scores(person, ridge(person, trials, penalty)) for penalty in PENALTIES[::2]}
     chosen = cross_validated_penalty(np.vstack(y), np.vstack(regressors))
     ours, theirs = np.array(fit.predict(by_code)), ridge(person, trials, chosen)
-    return fit.moves, [scores(person, ours), scores(person, theirs), max(scores(person, theirs), *by_penalty.values())]
+    return fit.moves, [scores(person, ours), scores(person, theirs)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--training", type=int, nargs="+", default=[1, 2, 5, 20, 60])
+    parser.add_argument("--people", type=int, nargs="+", default=[1, 2, 3, 4, 5])
+    parser.add_argument("--training", type=int, nargs="+", default=[1, 5, 20])
     arguments = parser.parse_args()
     mne.set_log_level("ERROR")
     for number in arguments.people:
         person = load(number)
         for count in arguments.training:
-            moves, runs = zip(*(compare(person, each) for each in np.arange(60).reshape(-1, count)[:6]), strict=True)
+            sets = np.arange(60 - 60 % count).reshape(-1, count)[: 6 if count == 1 else 3 if count <= 5 else 1]
+            moves, runs = zip(*(compare(person, each) for each in sets), strict=True)
             print(f"person {number}, {count} training trials, moves in {sum(moves)} of {len(moves)}")
-            for name, (r, share, early, late) in zip(("fit", "ridge", "best ridge"), np.mean(runs, 0), strict=True):
+            for name, (r, share, early, late) in zip(("fit", "ridge"), np.mean(runs, 0), strict=True):
                 print(f"  {name}: r {r:.4f}, explains {share:.2%}, picks {early:.0%} and {late:.0%}", flush=True)

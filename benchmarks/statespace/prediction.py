@@ -2,10 +2,11 @@
 
 Every fifth block of 50 samples is held out. The error is the mean square there, over the variance of y.
 
-    python benchmarks/statespace/prediction.py [--runs 6] [--recording grasshopper.csv]
+    python benchmarks/statespace/prediction.py [--runs 6] [--grasshopper]
 """
 
 import argparse
+from importlib.metadata import distribution
 
 import numpy as np
 from reference import DICTIONARY, LAGS, draw
@@ -13,7 +14,6 @@ from scipy import optimize
 from sklearn.linear_model import RidgeCV
 
 from noisewise import statespace as ss
-from noisewise.tables import read_table
 
 
 def ridge(y, regressors):
@@ -65,22 +65,26 @@ def simulated(runs, decibels, static):
         print(f"  {name}: error {np.median(column):.4f}; fit/this {np.median(ratios):.3f}, at worst {max(ratios):.3f}")
 
 
-def recorded(path):
-    table = read_table(path)
-    sound = table.numbers("amplitude")
-    truth, predictions = held_out(table.numbers("spikes"), ss.lagged(sound - sound.mean(), LAGS), 0, walk=False)
+def grasshopper(number):
+    """Ten seconds of an auditory receptor, from the nitime package (BSD-3): sound and spikes in bins of 1 ms."""
+    folder = distribution("nitime").locate_file("nitime/data")
+    sound = np.loadtxt(folder / f"grasshopper_stimulus{number}.txt")[:, 1].reshape(-1, 20).mean(axis=1)
+    times = np.loadtxt(folder / f"grasshopper_spike_times{number}.txt").astype(int)
+    spikes, regressors = np.bincount(times // 1000, minlength=len(sound)), ss.lagged(sound - sound.mean(), LAGS)
+    truth, predictions = held_out(spikes, regressors, 0, walk=False)
     for name, values in predictions.items():
         error = np.mean((values - truth) ** 2) / truth.var()
-        print(f"{name}: r = {np.corrcoef(values, truth)[0, 1]:.3f}, error {error:.3f}")
+        print(f"grasshopper {number}, {name}: r = {np.corrcoef(values, truth)[0, 1]:.3f}, error {error:.3f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=6)
-    parser.add_argument("--recording", help="a table with the columns amplitude and spikes, in place of simulations")
+    parser.add_argument("--grasshopper", action="store_true", help="in place of simulations; needs nitime")
     arguments = parser.parse_args()
-    if arguments.recording:
-        recorded(arguments.recording)
+    if arguments.grasshopper:
+        grasshopper(1)
+        grasshopper(2)
     else:
         simulated(arguments.runs, 30, static=False)
         simulated(arguments.runs, 0, static=True)

@@ -62,11 +62,12 @@ def on_eeg(counts):
     """Trials of 8 channels and 10 s. Two sources are planted to move, so that both processes have to be fitted."""
     person, rng = load(1), np.random.default_rng(0)
     for count in counts:
-        y, regressors = [], [ss.lagged(rng.normal(size=1200), 36) for _ in range(count)]
-        for trial, lags in enumerate(regressors):
-            first = plant(person.eeg[trial % 100, :1200], lags, rng, swing=0.8)[0]
-            second = np.sin(2 * np.pi * (np.arange(1200) / 40 + rng.random())) * lags[:, 22:27].sum(axis=1)
-            y.append(first + np.outer(second, np.linspace(-1, 1, 8)))
+        regressors = np.array([ss.lagged(rng.normal(size=1200), 36) for _ in range(count)])
+        y = plant(person.eeg[np.arange(count) % 100, :1200], regressors, rng, swing=0.8)[0]
+        second = np.sin(2 * np.pi * (np.arange(1200) / 40 + rng.random((count, 1)))) * regressors[..., 22:27].sum(
+            axis=2
+        )
+        y += second[..., None] * np.linspace(-1, 1, 8)
         ss.fit(y[0], regressors[0], seed=0)  # to compile
         tracemalloc.start()
         start = time.process_time()

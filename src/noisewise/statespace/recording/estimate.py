@@ -31,7 +31,7 @@ class Estimate:
         self._trials, self._settings, self._meter = trials, settings, meter
         self._rng = np.random.default_rng([settings.seed, 1])
         self._decay = 0.0 if isinstance(settings.decay, np.ndarray) else settings.decay or 0.0
-        self.hinted = False  # whether the residual's variance was seen to follow the stimulus
+        self.hinted = False  # whether there was a hint of movement that needed a fit to settle it
         meter(0, "Fitting the constant response")
         model = self.model = Model(
             trials.y, trials.regressors, trials.starts, settings.dictionary, settings.noise_order
@@ -58,12 +58,12 @@ class Estimate:
         return self._result()
 
     def _supported_movement(self) -> Movement | None:
-        """One that stands out from the noise; or, if the variance gives a hint, one whose fit proves it."""
+        """One that stands out from the noise; or, where there is only a hint, one whose fit proves it."""
         model = self.model
         movement = model.find_movement(self._rng)
         if movement.shown:
             return movement
-        if not model.variance_follows_stimulus(self._rng):
+        if not (movement.hinted or model.variance_follows_stimulus(self._rng)):
             return None
         self.hinted, larger = True, copy.deepcopy(model)
         gain = self._follow(larger, movement)[0][-1] - model.loglik()

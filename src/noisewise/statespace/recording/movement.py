@@ -5,7 +5,7 @@ than zero. So movement puts a peak in the spectrum of that product. The peak is 
 residual is run backwards and shifted: that keeps its colour, bursts and rhythms, and breaks its tie to the stimulus.
 
 Coloured noise may also interact with the stimulus over a few samples, as a nerve's refractory time does. So only narrow
-peaks count there, and every other comparison is with the residual as it stands, with a random sign on each short block.
+peaks count there, and a second comparison is with the residual as it stands, with a random sign on each short block.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from scipy import fft, ndimage
 from noisewise.arrays import Array
 from noisewise.statespace.autoregression import radii
 
-# The peak must beat every surrogate, and stand this many standard deviations above each kind after so many of each.
+# The peak must beat every surrogate, and stand this many standard deviations above their mean after so many.
 # The largest of many peaks is about a Gumbel variable, which passes 4 standard deviations once in 300 draws.
 _MARGINS = {8: 8.0, 16: 6.0, 32: 4.0}
 _BLOCK = 24  # samples
@@ -36,7 +36,8 @@ class Movement:
     frequency: float
     width: float
     path: Array
-    shown: bool  # whether the band stands out from what noise gives
+    hinted: bool  # whether the band stands out from what the residual gives when run backwards
+    shown: bool  # and also from what it gives with random signs
 
 
 def find_movement(gains: Array, probes: Array, errors: Array, rng: np.random.Generator, *, coloured: bool) -> Movement:
@@ -75,14 +76,11 @@ def find_movement(gains: Array, probes: Array, errors: Array, rng: np.random.Gen
     shapes = 1 / ((samples / baseline).var(axis=(0, 2)) + 1e-12)
     widths = 2 ** np.arange(max(length // (4 * _BLOCK if coloured else 16), 1).bit_length())
     height, kind, low, high = _peak(powers(errors) / baseline, shapes, widths)
-    shown = _stands_out(
-        height,
-        lambda: _peak(backwards() / baseline, shapes, widths)[0],
-        lambda: _peak(flipped() / baseline, shapes, widths)[0],
-    )
+    hinted = _stands_out(height, lambda: _peak(backwards() / baseline, shapes, widths)[0])
+    shown = hinted and _stands_out(height, lambda: _peak(flipped() / baseline, shapes, widths)[0])
     path = _leading_path(transforms(errors)[kind], low, high, length)[:steps]
     path = path / (np.sqrt(np.mean(path**2)) + 1e-300)
-    return Movement((low + high - 1) / 2 / length, (high - low) / length, path, shown)
+    return Movement((low + high - 1) / 2 / length, (high - low) / length, path, hinted, shown)
 
 
 def variance_follows(probes: Array, errors: Array, rng: np.random.Generator) -> bool:
@@ -106,14 +104,14 @@ def lasts(ar: Array, decay: float) -> bool:
     return bool(radii(ar).max(initial=decay) > math.exp(-1 / _LEAST_MEMORY))
 
 
-def _stands_out(height: float, *surrogates: Callable[[], float]) -> bool:
-    rivals: list[list[float]] = []
+def _stands_out(height: float, surrogate: Callable[[], float]) -> bool:
+    rivals: list[float] = []
     for count, margin in _MARGINS.items():
         while len(rivals) < count:
-            rivals.append([draw() for draw in surrogates])
-            if max(rivals[-1]) >= height:
+            rivals.append(surrogate())
+            if rivals[-1] >= height:
                 return False
-        if np.all(height > np.mean(rivals, axis=0) + margin * np.std(rivals, axis=0, ddof=1)):
+        if height > np.mean(rivals) + margin * np.std(rivals, ddof=1):
             return True
     return False
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from noisewise.arrays import Array
 
-_TAILS = 0.01  # the variance far from the centre, as a share of that at it
-_ROUGH = 3e-3  # the share of the variance that is not smooth at all
+_TAILS = 0.2  # the variance far from the centre, as a share of that at it
+_ROUGH = 3e-4  # the share of the variance that is not smooth at all
 
 
 class LagPrior:
