@@ -30,3 +30,11 @@ fit.plot(rate=RATE).savefig("eeg-response.png", dpi=80)
 expected = np.array(fit.predict(by_code))  # (codes, T, channels)
 errors = [np.nansum((trial - expected) ** 2 / fit.noise, axis=(1, 2)) for trial in eeg[20:]]
 print(f"The watched code is picked in {np.mean(np.argmin(errors, axis=1) == watched[20:]):.0%} of 80 new trials.")
+
+# To see movement, add that response to one trial, made as strong as the EEG and swinging by 80% once a second.
+trial, regressors = eeg[20], by_code[(watched[20] + 1) % 20]
+evoked = regressors @ fit.mean
+gain = np.nanstd(trial) / evoked.std() * (1 + 0.8 * np.sin(2 * np.pi * np.arange(len(trial)) / RATE))
+moving = ss.fit(trial + gain[:, None] * evoked, regressors, lags=LAGS, mean=True, seed=0)
+print(moving)
+moving.plot(rate=RATE).savefig("eeg-moving.png", dpi=80)

@@ -1,7 +1,7 @@
 """The EEG of Thielen, Marsman, Farquhar and Desain (2021), J. Neural Eng. 18, 056007, from the pyntbci package (BSD-3).
 
 Install it with `pip install --no-deps pyntbci==1.8.3`. Each person watched one of 20 flashing codes in each of
-100 trials. The fit was tuned on people 1 and 2; 3, 4 and 5 are held out.
+100 trials. The fit was tuned on people 1 and 2; 3, 4 and 5 were kept out of that.
 """
 
 from importlib.metadata import distribution

@@ -73,6 +73,13 @@ def test_coloured_noise_seldom_passes_for_movement_and_the_bands_hold():
     assert np.mean(covered) > 0.95 - 3 * np.std(covered) / np.sqrt(runs)
 
 
+def test_a_response_so_weak_that_the_prior_shrinks_it_does_not_move():
+    rng, runs = np.random.default_rng(0), 12
+    regressors = ss.lagged(rng.normal(size=400), 36)
+    signals = (regressors @ rng.normal(0, 0.03, (36, 8)) + rng.normal(size=(400, 8)) for _ in range(runs))
+    assert sum(ss.fit(y, regressors, processes=0, seed=0).moves for y in signals) <= 1
+
+
 def test_a_swinging_response_is_found_and_followed(moving):
     truth, states = np.concatenate([*draw(swing=0.8)][2]), np.concatenate(moving.states)
     low, high = map(np.concatenate, moving.band)
@@ -80,6 +87,14 @@ def test_a_swinging_response_is_found_and_followed(moving):
     assert moving.frequencies == pytest.approx([1 / PERIOD], rel=0.1)
     assert np.corrcoef((states - moving.mean).ravel(), (truth - MEAN).ravel())[0, 1] > 0.95
     assert np.mean((low < truth) & (truth < high)) > 0.9
+
+
+def test_a_gain_that_swings_in_white_noise_is_not_lost_among_many_free_weights():
+    rng = np.random.default_rng(0)
+    regressors = ss.lagged(rng.normal(size=800), 60)
+    truth = np.outer(1 + 0.8 * np.sin(2 * np.pi * np.arange(800) / PERIOD), np.pad(SHAPE, (0, 48)))
+    fit = ss.fit((regressors * truth).sum(axis=1) + rng.normal(0, 1.2, 800), regressors, mean=True, starts=1, seed=0)
+    assert fit.frequencies == pytest.approx([1 / PERIOD], rel=0.1)
 
 
 def test_a_static_fit_says_that_it_misses_the_movement():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,6 +24,7 @@ from noisewise.statespace.trials import Trials, gather
 MAX_PROCESSES = 10
 MAX_ORDER = 20
 MAX_STARTS = 1000
+_OVERFIT = 40.0  # in AIC; the thesis's model has no prior on its weights, and when it is this far behind it fits noise
 
 
 def fit(
@@ -112,7 +114,8 @@ def _for_one_series(estimate: Estimate, trials: Trials, settings: Settings, mete
     general = estimate.finish()
     if estimate.model.may_be_white():
         found, coloured = white.fit(trials, settings, meter)
-        if not coloured and (found.aic < general.aic or not estimate.model.coloured):
+        allowance = 0 if estimate.model.coloured else _OVERFIT if moves else math.inf
+        if not coloured and found.aic < general.aic + allowance:
             return replace(found, moves=moves)
     return general
 

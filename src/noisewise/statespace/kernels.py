@@ -8,23 +8,14 @@ Shapes: T steps, q channels, n states.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 
 from noisewise.arrays import Array
+from noisewise.compiling import compiled
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _LOG_2PI = math.log(2 * math.pi)
 
 
-def compiled(function: _Function) -> _Function:
-    compiler: Any = numba.njit
-    return cast(_Function, compiler(cache=True, error_model="numpy")(function))
-
-
-@compiled
+@compiled(error_model="numpy")
 def _propagate(rows: Array, columns: Array, values: Array, vector: Array, matrix: Array, half: Array) -> None:
     """vector ← A·vector and matrix ← A·matrix·Aᵀ. `half`, (n, n + 1), is left holding A·[matrix, vector]."""
     n = len(vector)
@@ -50,7 +41,7 @@ def _propagate(rows: Array, columns: Array, values: Array, vector: Array, matrix
             matrix[j, i] = matrix[i, j]
 
 
-@compiled
+@compiled(error_model="numpy")
 def forward(
     y: Array,  # (T, q)
     loadings: Array,  # (T, q, n)
@@ -109,7 +100,7 @@ def forward(
     return -0.5 * total
 
 
-@compiled
+@compiled(error_model="numpy")
 def backward(
     loadings: Array,
     rows: Array,
@@ -188,7 +179,7 @@ def backward(
     return d_variance
 
 
-@compiled
+@compiled(error_model="numpy")
 def _smooth_covariances(
     rows: Array, columns: Array, values: Array, shocks: Array, half: Array, own: Array, scratch: Array, lag_one: Array
 ) -> None:
@@ -216,7 +207,7 @@ def _smooth_covariances(
             lag_one[rows[entry], k] += values[entry] * own[columns[entry], k]
 
 
-@compiled
+@compiled(error_model="numpy")
 def whiten(
     series: Array,  # (T, c), overwritten
     loadings: Array,

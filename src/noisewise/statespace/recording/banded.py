@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisewise.arrays import Array
-from noisewise.statespace.kernels import compiled
+from noisewise.compiling import compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ def _columns(series: Array) -> Array:
     return np.require(series.reshape(len(series), -1), float, ["C", "W"])
 
 
-@compiled
+@compiled(error_model="numpy")
 def _add_errors(filters: Array, depth: Array, gain: Array, series: Array, errors: Array) -> None:
     for t in range(len(series)):
         order, row = min(depth[t], len(filters) - 1), errors[t]
@@ -99,7 +99,7 @@ def _add_errors(filters: Array, depth: Array, gain: Array, series: Array, errors
                 row[c] += weight * earlier[c]
 
 
-@compiled
+@compiled(error_model="numpy")
 def _add_precision(filters: Array, depth: Array, gain: Array, band: Array) -> None:
     for t in range(len(band)):
         order = min(depth[t], len(filters) - 1)
@@ -109,7 +109,7 @@ def _add_precision(filters: Array, depth: Array, gain: Array, band: Array) -> No
                 band[t - lag, d] += weight * filters[order, lag - d]
 
 
-@compiled
+@compiled(error_model="numpy")
 def _add_product(band: Array, series: Array, product: Array) -> None:
     steps, width = band.shape
     for t in range(steps):
@@ -120,7 +120,7 @@ def _add_product(band: Array, series: Array, product: Array) -> None:
                 row[c] += weight * values[c]
 
 
-@compiled
+@compiled(error_model="numpy")
 def _invert(factor: Array, band: Array) -> None:
     steps, width = factor.shape
     for t in range(steps - 1, -1, -1):

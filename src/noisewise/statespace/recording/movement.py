@@ -53,9 +53,13 @@ def find_movement(gains: Array, probes: Array, errors: Array, rng: np.random.Gen
     steps = errors.shape[1]
     length = fft.next_fast_len(steps, real=True)
     gains, probes, errors = _clipped(gains), _clipped(probes), _clipped(errors)
+    seen = errors.any(axis=0)
+    share = (seen / max(seen.sum(), 1)).astype(np.float32)
 
     def transforms(residual: Array) -> list[Array]:
         products = (gains * residual).sum(axis=0, keepdims=True), (probes * residual[:, None]).reshape(-1, steps)
+        for product in products:  # a constant is no movement, and the prior's shrinkage leaves one
+            product -= product.sum(axis=1, keepdims=True) * share
         return [fft.rfft(product, length) for product in products]
 
     def powers(residual: Array) -> Array:
