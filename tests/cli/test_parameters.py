@@ -91,3 +91,20 @@ def test_a_setting_takes_the_types_of_its_inputs():
 def test_a_bad_setting_is_refused_with_the_fix(specs, message):
     with pytest.raises(nw.UsageError, match=message):
         parse_setting(specs, parse_space(["n=1..9", "c=a,b"]))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["water", "1,4-dioxane", "N,N-dimethylformamide", "2-methyl-1,3-propanediol"],
+        ["1-butanol", "2-butanol"],
+        ["1", "2", "3-fast"],
+        ["(R,R)-Jacobsen", "Pd(dppf)Cl2"],
+    ],
+)
+def test_a_comma_inside_a_name_parts_no_options(options):
+    assert list(parse_space([f"what={','.join(options)}"])["what"].options) == options
+
+
+def test_quotes_keep_any_comma_in_an_option():
+    assert parse_space(['flags="-Wl,-O1",-O2'])["flags"].options == ("-Wl,-O1", "-O2")

@@ -1,11 +1,16 @@
+import datetime
+import zipfile
+
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from noisewise import UsageError
 from noisewise.tables import read_table, reading
+from noisewise.tables.spelling import as_ratio
 
 CLEAN = "temp °C,mode,yield\n20.5,é,1.25\n30,b,\n-4,b,1200.5\n"
 
@@ -114,3 +119,111 @@ def test_any_bytes_give_a_table_or_a_clear_error(tmp_path_factory, content):
         assert all(len(read.numbers(name)) == len(read) for name in read.names)
     except UsageError as error:
         assert str(path) in str(error)
+
+
+@pytest.mark.parametrize(
+    ("cells", "numbers"),
+    [
+        ("(2.5);3.5-;1.2×10³;5 x 10-2;~4", [-2.5, -3.5, 1200, 0.05, 4]),
+        ("950;987;2,106", [950, 987, 2106]),
+        ("$1,200.50;-$3", [1200.5, -3]),
+        ("12,5 €;3 €", [12.5, 3]),
+        ("800 us;1.2 ms;0.5ms", [0.8, 1.2, 0.5]),
+        ("72;86%;0.5", [72, 86, 0.5]),
+        ("0.72;86%", [0.72, 0.86]),
+        ("0:01:30;2:00.5", [90, 120.5]),
+        ("<2;>99;quant.;50;Spuren;#DIV/0!", [1, 99, 100, 50, 0, np.nan]),
+        ("pass;FAIL", [1, 0]),
+    ],
+)
+def test_results_are_read_as_they_were_meant(table, cells, numbers):
+    read = table("a;y\n" + "".join(f"x;{cell}\n" for cell in cells.split(";")))
+    np.testing.assert_allclose(read.results("y").values, numbers)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,y\nx,950\nx,987\nx,2.106\n", "row 4, column `y`: 2.106 may be"),
+        ("a,y,notes\nx,950,\nx,987,\nx,2,106,\n", "row 4.*put it in quotes"),
+        ("a,y,notes\nx,950\nx,987\nx,2,106\n", "row 4.*put it in quotes"),
+        ("a,y\nx,0.5\nx,0.8%\n", "row 3, column `y`: 0.8% may be"),
+        ("a,y\nx,85¹\n", "not a number"),
+    ],
+)
+def test_a_number_that_could_be_another_is_refused(table, content, message):
+    with pytest.raises(UsageError, match=message):
+        table(content).results("y")
+
+
+def write_xlsx(path):
+    book = openpyxl.Workbook()
+    for row in ([], ["metal", "ratio", "y"], ["Ni", datetime.time(1, 2), 55.5], [None, "1:1", 0.861], ["Pd", "1:1", 7]):
+        book.active.append(row)
+    book.active.merge_cells("A3:A4")
+    book.active["C4"].number_format = "0.0%"
+    book.save(path)
+
+
+def write_ods(path):
+    def cell(kind, value, more=""):
+        attribute = {"string": "string-value", "time": "time-value"}.get(kind, "value")
+        return f'<table:table-cell office:value-type="{kind}" office:{attribute}="{value}" {more}/>'
+
+    rows = [
+        ["<table:table-cell/>"],
+        [cell("string", name) for name in ("metal", "ratio", "y")],
+        [cell("string", "Ni", 'table:number-rows-spanned="2"'), cell("time", "PT01H02M00S"), cell("float", 55.5)],
+        ["<table:covered-table-cell/>", cell("string", "1:1"), cell("percentage", 0.861)],
+        [cell("string", "Pd"), cell("string", "1:1"), cell("float", 7)],
+    ]
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table"))
+    body = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content {spaces}><table:table table:name="Runs">{body}</table:table>'
+            "</office:document-content>",
+        )
+
+
+def write_xls(path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Runs")
+    sheet.write_merge(2, 3, 0, 0, "Ni")
+    sheet.write(2, 1, datetime.time(1, 2), xlwt.easyxf(num_format_str="h:mm"))
+    for row, cells in {1: ["metal", "ratio", "y"], 2: [55.5], 3: ["1:1", "86.1%"], 4: ["Pd", "1:1", 7]}.items():
+        for column, value in enumerate(cells, 3 - len(cells)):
+            sheet.write(row, column, value)
+    book.save(path)
+
+
+@pytest.mark.parametrize("write", [write_xlsx, write_ods, write_xls])
+def test_a_workbook_keeps_its_merged_cells_percentages_and_row_numbers(tmp_path, write):
+    write(tmp_path / "book")
+    read = read_table(tmp_path / "book")
+    read.fill_down("metal")
+    assert (read.texts("metal"), read.row_numbers) == (["Ni", "Ni", "Pd"], [3, 4, 5])
+    assert list(map(as_ratio, read.cells("ratio"))) == ["1:2", "1:1", "1:1"]
+    assert list(read.numbers("y")) == [55.5, 86.1, 7]
+
+
+def test_sheet_settles_between_two_with_the_same_columns(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, value in ((book.active, 1), (book.create_sheet("May"), 2)):
+        sheet.append(["y"])
+        sheet.append([value])
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(UsageError, match="--sheet"):
+        read_table(tmp_path / "t.xlsx", names=["y"])
+    assert list(read_table(tmp_path / "t.xlsx", sheet="may").numbers("y")) == [2]
+
+
+def test_a_stray_cell_far_away_is_refused_before_it_takes_the_memory(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = "y", 1
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(UsageError, match="far from the data"):
+        read_table(tmp_path / "t.xlsx")

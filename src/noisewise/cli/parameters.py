@@ -18,6 +18,9 @@ _FORMS = (
     "mode=fast,safe for choices, or batch=16,32,64:ordered."
 )
 _CONDITION = re.compile(r"\s+if\s+(?=[^=]+=)")
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_LOCANTS = r"(?<![\w.])(?:(?:\d\d?|[NOS])['′]*,){1,5}(?:\d\d?|[NOS])['′]*-(?=\(?[A-Za-z]{3})"
+_OPTION = re.compile(rf'(\s*"[^"]*,[^"]*"\s*|(?>{_BRACKETS.pattern}|{_LOCANTS}|[^,])*),')
 _MISSPELLED_RANGE = re.compile(r"-?[\d.]+(?:e-?\d+)?[-:]-?[\d.]+(?:e-?\d+)?(?::\w+)?")
 
 
@@ -113,7 +116,7 @@ def _parse_condition(text: str, space: Mapping[str, Input]) -> dict[str, list[An
     for name, values in _assignments(re.split(r"\s+and\s+", text.replace("==", "=")), "if").items():
         if name not in space:
             raise UsageError(f"it depends on {name}, which is not an input. Add -p {name}=VALUES.")
-        when[name] = [_parse_value(value.strip(), space[name]) for value in values.split(",")]
+        when[name] = [_parse_value(value, space[name]) for value in _split_options(values, several=False)]
     return when
 
 
@@ -132,7 +135,7 @@ def _parse_range(text: str) -> Input:
 
 
 def _parse_options(text: str) -> list[Any]:
-    words = [word.strip() for word in text.split(",")]
+    words = _split_options(text, several=True)
     if len(set(words)) < len(words):
         raise UsageError("a choice is listed twice. Keep one of them.")
     # Words become numbers only if they print back unchanged: a program must get 007 or 1.10 as typed.
@@ -142,6 +145,14 @@ def _parse_options(text: str) -> list[Any]:
         for number, word in zip(numbers, words, strict=True)
     )
     return list(numbers if lossless and len(set(numbers)) == len(words) else words)
+
+
+def _split_options(text: str, *, several: bool) -> list[str]:
+    """At each comma, but for those in quotes, in brackets, and among the locants of a name such as 1,4-dioxane."""
+    words = [word.strip() for word in _OPTION.findall(f"{text},")]
+    if several and len(words) == 1 and not text.startswith('"') and not _BRACKETS.search(text):
+        words = [word.strip() for word in text.split(",")]  # so 1,2,3-fast lists three
+    return [word[1:-1] if "," in word and word[0] == word[-1] == '"' else word for word in words]
 
 
 def _parse_value(text: str, allowed: Input) -> Any:

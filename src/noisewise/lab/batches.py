@@ -1,45 +1,31 @@
-"""Batches that go out as sheets, and come back filled in."""
+"""Batches that go out as sheets."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from noisewise.errors import UsageError
 from noisewise.lab import sheet
+from noisewise.lab.flags import Flags
+from noisewise.lab.lines import lines_of
+from noisewise.lab.telling import news_in
 from noisewise.result import Trial
-from noisewise.running.objective import Outcome
-from noisewise.study.codec import Row, from_row, to_row
-from noisewise.study.journal import ConflictError, Journal
-from noisewise.study.record import Record, told_of
-from noisewise.tables import Table
-from noisewise.tables.writing import Rows, as_file, replacing
-from noisewise.task.space import Input, Real
+from noisewise.study.journal import Journal
+from noisewise.study.record import Record
+from noisewise.tables.writing import SUFFIXES, Rows, as_file, replacing
 from noisewise.verbs.study.session import Session
-
-
-@dataclass
-class Receipt:
-    """What became of a sheet's rows. The failed and the changed are among the told, added and corrected."""
-
-    told: int = 0
-    added: int = 0
-    corrected: int = 0
-    known: int = 0
-    blank: int = 0
-    failed: int = 0
-    changed: int = 0
 
 
 def ask_batch(journal: Session, count: int | None, output: Path | None) -> tuple[list[Trial], Rows]:
     """Up to `count` trials, or with None those that are out already. None is issued unless the sheet can be written."""
+    if output is not None and output.suffix.lower() not in SUFFIXES:
+        raise UsageError(f"{output} is neither .csv nor .xlsx. Give it one of those endings.")
     if output is not None and output.exists():
         _require_replaceable(journal, output)
     with journal.writing() as record:
         trials = [journal.trial(number) for number in record.pending] if count is None else []
         while len(trials) < (count or 0) and (trial := journal.ask(hold=True)) is not None:
             trials.append(trial)
+            if goes_alone(record, trial):
+                break
         outcomes = journal.task.outcomes
         rows = sheet.sheet_rows(record.settings["id"], journal.space, outcomes, trials)
         if output and trials:
@@ -51,104 +37,33 @@ def ask_batch(journal: Session, count: int | None, output: Path | None) -> tuple
     return trials, rows
 
 
-def tell_sheet(
-    journal: Journal,
-    table: Table,
-    *,
-    add: bool = False,
-    correct: bool = False,
-    duplicates: bool = False,
-    errors: str | None = None,
-) -> Receipt:
-    """Store all of a sheet's results, or none."""
-    with journal.writing() as record:
-        lines = sheet.lines_of(
-            table, record.settings["id"], journal.space, journal.task, use_ids=not add, errors=errors
-        )
-        lines = [
-            line if line.trial is not None else replace(line, inputs=_in_use(journal, line.inputs)) for line in lines
-        ]
-        receipt = Receipt(blank=len(table) - len(lines))
-        for line in lines:
-            if line.trial is not None:
-                _tell_line(journal, record, table, line, line.trial, receipt, correct=correct)
-        # A row without an id is known by its content, so that a log that has grown can be told again.
-        named = {line.trial for line in lines}
-        stored = Counter(
-            (*entry.row, entry.outcome(journal.task.target).value)
-            for number, entry in enumerate(record.entries)
-            if entry.told is not None and number not in named and not duplicates
-        )
-        waiting: dict[tuple[Any, ...], list[int]] = {}
-        for number, entry in record.pending.items() if not add else ():
-            waiting.setdefault(tuple(entry.asked), []).append(number)
-        for line in (line for line in lines if line.trial is None):
-            if stored[*line.inputs, line.value]:
-                stored[*line.inputs, line.value] -= 1
-                receipt.known += 1
-            elif numbers := waiting.get(tuple(line.inputs)):
-                _tell_line(journal, record, table, line, numbers.pop(0), receipt, correct=False)
-            else:
-                journal.add(_told(line, journal.task.target) | {"x": line.inputs})
-                receipt.added += 1
-                receipt.failed += line.value is None
-    return receipt
-
-
-def _tell_line(
-    journal: Journal, record: Record, table: Table, line: sheet.Line, number: int, receipt: Receipt, *, correct: bool
-) -> None:
-    if number >= len(record.entries):
-        raise table.error(line.row, sheet.TRIAL, f"the study has no trial {number}. For earlier work, give --add.")
-    entry = record.entries[number]
-    was_told, row = entry.told is not None, _in_use(journal, _as_run(journal.space.inputs, entry.row, line.inputs))
-    try:
-        news = journal.tell(number, _told(line, journal.task.target) | {"x": row}, correct=correct)
-    except ConflictError:
-        was = entry.outcome(journal.task.target).value
-        how = f"as {'failed' if was is None else was}{'' if row == entry.row else ', at another setting'}"
-        problem = f"trial {number} was told before, {how}. To replace that, give --correct."
-        raise table.error(line.row, sheet.column(table, journal.task.target), problem) from None
-    receipt.known += not news
-    receipt.told += news and not was_told
-    receipt.corrected += news and was_told
-    receipt.failed += news and line.value is None
-    receipt.changed += news and row != entry.asked
-
-
-def _in_use(journal: Journal, row: Row) -> Row:
-    """Without whatever was written for an idle input."""
-    return to_row(journal.space, from_row(journal.space, row)) if journal.space.conditions else row
-
-
-def _as_run(inputs: Sequence[Input], known: Row, written: Sequence[float | None]) -> Row:
-    def settle(item: Input, old: float | None, new: float | None) -> float | None:
-        if old is None:
-            return new
-        # A spreadsheet saves as few as six digits, and that is no change by the user.
-        slack = min(1e-5 * abs(old), 1e-4 * (item.high - item.low)) if isinstance(item, Real) else 0
-        return old if new is None or abs(new - old) <= slack else new
-
-    return list(map(settle, inputs, known, written))
-
-
-def _told(line: sheet.Line, target: str) -> dict[str, Any]:
-    return told_of(
-        Outcome(line.value, error="Marked as failed in the sheet.", metrics=line.limited, standard_error=line.error),
-        target,
-    )
+def goes_alone(record: Record, trial: Trial) -> bool:
+    """Where runs fail, an answer is seen to work before the rest of its confirmation is spent on it."""
+    if trial.purpose != "confirm" or not record.nfail:
+        return False
+    row = record.entries[trial.id].asked
+    failed = ["error" in entry.told for entry in record.entries if entry.told is not None and entry.row == row]
+    return not failed or failed[-1]
 
 
 def _require_replaceable(journal: Journal, path: Path) -> None:
     """Only a sheet of this study with nothing in it that the study lacks."""
-    space, target = journal.space, journal.task.target
+    space, task = journal.space, journal.task
     try:
-        table = sheet.read_sheet(path, space, target)
+        table = sheet.read_sheet(path, space, task.outcomes, Flags())
         with journal.reading() as record:
-            lines = sheet.lines_of(table, record.settings["id"], space, journal.task, use_ids=True)
-            values = {number: entry.outcome(target).value for number, entry in enumerate(record.entries) if entry.told}
-        plain = table.has(sheet.STUDY) and len(table.names) == len(space.names) + 2 + len(journal.task.outcomes)
-        if plain and all(line.trial in values and values[line.trial or 0] == line.value for line in lines):
+            read = lines_of(table, journal, record, Flags(), "ours")
+            stored = all(
+                line.trial is not None
+                and (entry := record.entries[line.trial]).told is not None
+                and entry.outcome(task.target).value == line.value
+                and not news_in(line, record, line.trial)
+                for line in read.lines
+            )
+        plain = len(table.names) == len(space.names) + 2 + len(task.outcomes)
+        # A row without a result may have a note, and one that was left out may hold anything.
+        whole = not any(text.startswith("Left out") for text in read.account)
+        if table.has(sheet.STUDY) and stored and (whole or (plain and len(table) == max(table.row_numbers) - 1)):
             return
     except UsageError:
         pass

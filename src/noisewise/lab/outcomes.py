@@ -51,7 +51,7 @@ class Sources:
     def __str__(self) -> str:
         if len(self.values) > 1:
             listed = ", ".join(self.values) if len(self.values) < 6 else f"{self.values[0]} to {self.values[-1]}"
-            return f"{self.name}, with its repeats in {listed} (--target COLUMN takes just one)"
+            return f"{self.name}, with its repeats in {listed} (--ignore COLUMN for one that is not)"
         parts = [f"its standard error in `{self.error}`"] * bool(self.error)
         parts += [f"the sd of its runs in `{self.sd}`"] * bool(self.sd)
         parts += [f"their number in `{self.count}`"] * bool(self.count)
@@ -206,31 +206,26 @@ def _families(table: Table, free: Sequence[Heading]) -> dict[str, list[str]]:
     }
 
 
-def _quietly(table: Table, columns: Sequence[str]) -> Array:
-    """The numbers in the top rows, if there are any, without a word in the account."""
+def _top_numbers(table: Table, columns: Sequence[str]) -> Array:
     top = table.only(range(min(len(table), 500)))
-    top.account = []
-    try:
-        return np.array([top.results(name).values for name in columns])
-    except UsageError:
-        return np.full((len(columns), len(top)), np.nan)
+    return np.array([top.quiet_numbers(name) for name in columns])
 
 
 def _look_alike(table: Table, columns: Sequence[str]) -> bool:
     """Repeats have one mean, and are not the few levels of a design, unless they rise and fall together."""
-    values = _quietly(table, columns)
+    values = _top_numbers(table, columns)
     values = values[:, ~np.isnan(values).any(axis=0)]
-    if len(columns) < 2 or values.shape[1] < 2:
-        return False
-    within, between = values.var(axis=0, ddof=1).mean(), len(columns) * values.mean(axis=0).var(ddof=1)
     named = any(names.is_measured(table.heading(name)) or bare(name).startswith(("y", "rep")) for name in columns)
+    if len(columns) < 2 or values.shape[1] < 2:
+        return named and len(columns) > 1
+    within, between = values.var(axis=0, ddof=1).mean(), len(columns) * values.mean(axis=0).var(ddof=1)
     return bool(between > 4 * within or (named and np.ptp(values.mean(axis=1)) < 2 * np.sqrt(values.var(axis=1).min())))
 
 
 def _is_their_mean(table: Table, name: str, family: Sequence[str]) -> bool:
-    values = _quietly(table, [name, *family])
+    values = _top_numbers(table, [name, *family])
     own, *others = values[:, ~np.isnan(values).any(axis=0)]
-    if name in family or len(family) < 2 or len(own) < 2:
+    if name in family or len(family) < 2 or not len(own):
         return False
     return bool(np.abs(own - np.mean(others, axis=0)).mean() < 0.1 * np.ptp(others, axis=0).mean())
 

@@ -162,6 +162,11 @@ class Journal:
             self._write("add", number, {"seed": self._seeds.for_trial(Stream.OWN, number), **told})
             return number
 
+    def annotate(self, number: int | None, data: Mapping[str, Any]) -> None:
+        """Store what the search has no use for: a trial's notes and other outcomes, or the study's units."""
+        with self.writing():
+            self._write("annotate", number, data)
+
     def withdraw(self, number: int) -> None:
         """Take back a result. A trial that was asked for is then pending again, and one that was added is gone."""
         with self.writing() as record:

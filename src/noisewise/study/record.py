@@ -24,6 +24,7 @@ class Entry:
     worker: str | None = None
     expires: float | None = None
     void: bool = False  # withdrawn for good: it counts nowhere
+    notes: Mapping[str, str] | None = None  # the text beside it in a sheet, by column
 
     @property
     def row(self) -> Row:
@@ -77,6 +78,7 @@ class Record:
         self.reopened = 0  # trials before this one count as search, whatever their purpose
         self.ending: Mapping[str, Any] | None = None  # the data of the latest end event, until the study is reopened
         self.notes: list[str] = []  # what changes have had to guess or drop
+        self.units: dict[str, str] = {}  # by input or outcome, as sheets have named them
 
     @property
     def issued(self) -> int:
@@ -117,6 +119,8 @@ class Record:
             self.entries[trial].worker, self.entries[trial].expires = data.get("worker"), data.get("expires")
         if kind in ("tell", "add", "correct"):
             self._note_result(self.entries[trial], data)
+        if kind == "annotate" or (kind in ("tell", "add") and "notes" in data):
+            self._annotate(trial, data)
         if kind in ("ask", "tell", "add", "plan", "end"):
             self.steps.append((kind, data if trial is None else trial))
         if kind in ("restart", "correct", "withdraw") or "settings" in data:
@@ -126,6 +130,14 @@ class Record:
     def _note_result(self, entry: Entry, told: Mapping[str, Any] | None) -> None:
         self.nfail += ("error" in (told or ())) - ("error" in (entry.told or ()))
         entry.told = told
+
+    def _annotate(self, number: int | None, data: Mapping[str, Any]) -> None:
+        self.units |= data.get("units", {})
+        if number is not None:
+            entry = self.entries[number]
+            entry.notes = {**(entry.notes or {}), **data.get("notes", {})}
+            if entry.told is not None and "metrics" in data:
+                entry.told = {**entry.told, "metrics": entry.told.get("metrics", {}) | data["metrics"]}
 
     def _withdraw(self, number: int, *, void: bool) -> None:
         entry = self.entries[number]

@@ -63,13 +63,23 @@ def holds_numbers(cells: Iterable[Cell], *, results: bool = False) -> bool:
 def read_numbers(table: Table, name: str, expected: Expected, *, results: bool) -> Numbers:
     """Among `results`, a cell may also be a limit such as <0.1, or a word such as `trace` or `failed`."""
     cells = table.cells(name)
-    if table.decimal != "," and "," not in table.marks and (plain := _plain_numbers(cells)) is not None:
-        return Numbers(plain, np.full(len(cells), math.nan), np.zeros(len(cells), bool), table.unit(name))
-    return _Column(table, name, cells, expected).read(results=results)
+    if (plain := plain_numbers(table, name)) is not None:
+        read = Numbers(plain, np.full(len(cells), math.nan), np.zeros(len(cells), bool), table.unit(name))
+    else:
+        read = _Column(table, name, cells, expected).read(results=results)
+    old, new = unit_of(read.unit), unit_of(expected.unit)
+    if old == new or old.kind != new.kind:
+        return read
+    table.note(f"Column `{table.name(name)}`: converted from {read.unit} to {expected.unit}.")
+    values = np.array([converted(value, old, new) for value in read.values.tolist()])
+    return Numbers(values, read.errors * old.factor / new.factor, read.failed, expected.unit)
 
 
-def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
+def plain_numbers(table: Table, name: str) -> Array | None:
     """The quick way, for a column that Python can read as it stands."""
+    if table.decimal == "," or "," in table.marks:
+        return None
+    cells = table.cells(name)
     try:
         numbers = np.array([math.nan if cell == "" else float(cell) for cell in cells])
     except ValueError:

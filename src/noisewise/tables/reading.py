@@ -56,31 +56,32 @@ def read_table(
     separator, book = None, workbook.Sheet([])
     if data.startswith(workbook.SIGNATURES):
         book = workbook.read_sheet(data, source, names, sheet, max_rows, MAX_CELLS)
-        rows = _filled_rows(book.rows, source, max_rows)
+        rows, gaps = _filled_rows(book.rows, source, max_rows)
     else:
         text = delimited.decode(data, source, encoding, [*names, *words])
         separator = delimited.separator_of(text, names)
         if max(text.count("\n"), text.count("\r")) > 2 * MAX_ROWS or text.count(separator) > MAX_CELLS:
             raise _too_long(source, max_rows)
-        rows = _filled_rows(delimited.rows_of(text, separator, source), source, max_rows)
+        rows, gaps = _filled_rows(delimited.rows_of(text, separator, source), source, max_rows)
     if absent := [number for number in (*skip_rows, *keep_rows) if number not in rows]:
         raise UsageError(f"{source} has nothing in row {absent[0]}. Count the rows as a spreadsheet does, from 1.")
-    filled, rows = set(rows), {number: row for number, row in rows.items() if number not in skip_rows}
+    rows = {number: row for number, row in rows.items() if number not in skip_rows} if skip_rows else rows
     if not rows:
         raise UsageError(f"{source} is empty. It needs a row of column names, and rows of values under it.")
     if (width := max(map(len, rows.values()))) > MAX_COLUMNS or width * len(rows) > 2 * MAX_CELLS:
         raise _too_long(source, max_rows)
     if _lies_on_its_side(rows, names):
         rows = dict(enumerate(map(list, zip_longest(*rows.values(), fillvalue="")), 1))
-        filled, separator, book.merged = set(rows), None, {}
+        gaps, separator, book.merged = {}, None, {}
         book.account.append("The runs lie side by side, so `row 2` here means the sheet's second column.")
 
     headings, numbers = _header_and_data(rows, names, source, separator)
     if len(numbers) > max_rows:
         raise _too_long(source, max_rows)
     if keep_empty_rows and numbers:
-        kept = set(numbers)
-        numbers = [n for n in range(numbers[0], numbers[-1] + 1) if n in kept or n not in filled or n in skip_rows]
+        # Among several columns, a line without a separator is only spacing.
+        empty = [*skip_rows, *(number for number, cells in gaps.items() if cells > 1 or len(headings) == 1)]
+        numbers = sorted([*numbers, *(number for number in empty if numbers[0] < number < numbers[-1])])
     table = Table(source, headings, [rows.get(number, ()) for number in numbers], numbers, decimal, book.merged)
     table.account += book.account
     if units := [f"{heading.name} in {heading.unit_below}" for heading in headings if heading.unit_below]:
@@ -101,16 +102,18 @@ def _content(path: Path) -> bytes:
     return data
 
 
-def _filled_rows(raw: Iterable[list[Cell]], source: str, max_rows: int) -> dict[int, list[Cell]]:
-    """By the number that a spreadsheet shows."""
-    rows, cells = {}, 0
+def _filled_rows(raw: Iterable[list[Cell]], source: str, max_rows: int) -> tuple[dict[int, list[Cell]], dict[int, int]]:
+    """By the number that a spreadsheet shows; and how many cells each of the other rows has."""
+    rows, gaps, cells = {}, {}, 0
     for number, row in enumerate(raw, 1):
         cells += len(row)
         if row.count("") < len(row):
             rows[number] = row
+        else:
+            gaps[number] = len(row)
         if len(rows) > max_rows + _HEADER_WITHIN or cells > MAX_CELLS:
             raise _too_long(source, max_rows)
-    return rows
+    return rows, gaps
 
 
 def _too_long(source: str, max_rows: int) -> UsageError:

@@ -9,10 +9,13 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import islice, pairwise, zip_longest
 
+import numpy as np
+
 from noisewise.arrays import Array
 from noisewise.errors import UsageError
 from noisewise.tables import numeric, words
-from noisewise.tables.cells import Cell, as_text, folded
+from noisewise.tables.amounts import amount_in, duration_in
+from noisewise.tables.cells import Cell, as_number, as_text, folded
 from noisewise.tables.header import Heading, ways_to_match
 from noisewise.tables.marks import marks_shown
 from noisewise.tables.numeric import Expected, Numbers
@@ -82,17 +85,35 @@ class Table:
 
     def numbers(self, name: str, expected: Expected | None = None) -> Array:
         """A column's numbers. NaN stands for a blank, and for NA and its kin."""
-        return numeric.read_numbers(self, name, expected or Expected(), results=False).values
+        return self.amounts(name, expected).values
+
+    def amounts(self, name: str, expected: Expected | None = None) -> Numbers:
+        """As `numbers`, with their unit."""
+        return numeric.read_numbers(self, name, expected or Expected(), results=False)
+
+    def quiet_numbers(self, name: str) -> Array:
+        """With no word in the account and no error: NaN for whatever is not clear."""
+        if (plain := numeric.plain_numbers(self, name)) is not None:
+            return plain
+        quiet = copy.copy(self)
+        quiet.account, quiet._columns = [], list(self._columns)
+        meant = {cell for cell in set(self.cells(name)) if amount_in(cell) or duration_in(cell)}
+        quiet._columns[self._index(name)] = [cell if cell in meant else "" for cell in self.cells(name)]
+        try:
+            return quiet.results(name).values
+        except UsageError:
+            readings = ({as_number(cell, mark) for mark in self.decimal or ".,"} - {None} for cell in self.cells(name))
+            return np.array([both.pop() if len(both) == 1 else None for both in readings], float)
 
     def results(self, name: str, expected: Expected | None = None) -> Numbers:
         """A column of measurements, some of which may have an error, lie below a limit or have failed."""
         return numeric.read_numbers(self, name, expected or Expected(), results=True)
 
-    def only(self, rows: Sequence[int]) -> Table:
-        """Some of the rows, with the same account."""
+    def only(self, rows: Sequence[int | None]) -> Table:
+        """Some of the rows, with the same account. None stands for an empty one."""
         part = copy.copy(self)
-        part.row_numbers = [self.row_numbers[row] for row in rows]
-        part._columns = [[column[row] for row in rows] for column in self._columns]
+        part.row_numbers = [0 if row is None else self.row_numbers[row] for row in rows]
+        part._columns = [["" if row is None else column[row] for row in rows] for column in self._columns]
         return part
 
     def rename(self, name: str, new: str) -> None:
@@ -135,9 +156,10 @@ class Table:
             numbers.append(f"{len(rows) - _NAMED_ROWS:,} more")
         return f"row {numbers[0]}" if len(rows) == 1 else f"rows {', '.join(numbers[:-1])} and {numbers[-1]}"
 
-    def error(self, row: int, name: str, problem: str) -> UsageError:
-        """An error to raise about one cell."""
-        return UsageError(f"{self.source}, row {self.row_numbers[row]}, column `{self.name(name)}`: {problem}")
+    def error(self, row: int, name: str | None, problem: str) -> UsageError:
+        """An error to raise about one cell, or about a row."""
+        column = "" if name is None else f", column `{self.name(name)}`"
+        return UsageError(f"{self.source}, row {self.row_numbers[row]}{column}: {problem}")
 
     def _matches(self, name: str) -> list[int]:
         if name not in self._found:

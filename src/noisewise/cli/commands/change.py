@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from noisewise.cli import options
-from noisewise.cli.commands._study import open_study, standing
+from noisewise.cli.commands._study import open_study, outline, standing
 from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import note
 from noisewise.cli.parameters import parse_setting, parse_space, parse_values
@@ -40,7 +40,6 @@ def command(
       noisewise change lab.db -p temp=20..120 -p stir=100..600:50 --before stir=300 --budget 60
     """
     from noisewise.lab.sheet import check_names
-    from noisewise.task.inputs import show_input
 
     if not any((parameters, rules, limit_texts, drop, current, budget, tolerance)):
         raise UsageError(
@@ -66,9 +65,7 @@ def command(
         }
         earlier = parse_values(before or (), space, "--before", bounded=False)
         notes = session.change({key: value for key, value in changes.items() if value is not None}, earlier)
-        lines = [f"  {name}={show_input(item)}" for name, item in session.task.space.by_name.items()]
-        lines += [f"  {rule}" for rule in session.task.constraints]
-        note("\n".join([f"{path} now has:", *lines, *notes, standing(session)]))
+        note("\n".join([f"{path} now has:", *outline(session), *notes, standing(session)]))
 
 
 def _drop(what: str, places: list[dict[str, Any]]) -> None:

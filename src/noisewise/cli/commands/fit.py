@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from noisewise.cli import options
+from noisewise.cli import options, reading
 from noisewise.cli.output import note, print_result
 from noisewise.errors import UsageError, number_between
+from noisewise.lab.flags import Flags
 
 if TYPE_CHECKING:
     from noisewise.arrays import Array
@@ -38,8 +39,9 @@ class _Recording(NamedTuple):
         return statespace.fit(y, regressors, mean=True, **settings)
 
 
+@reading.with_flags(*reading.CELLS)
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or xlsx table, a row for each even time step.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A spreadsheet, with a row for each even time step.")],
     stimulus: Annotated[list[str], typer.Option("--stimulus", metavar="COLUMN", help="An input. Repeat for more.")],
     response: Annotated[
         list[str],
@@ -71,10 +73,14 @@ def command(
         bool, typer.Option("--check/--no-check", help="Fit again without a fifth of the data, and predict that fifth.")
     ] = True,
     folder: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")] = Path(),
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
+    time: Annotated[
+        str | None,
+        typer.Option("--time", metavar="COLUMN", help="Puts the rows in order, and shows gaps. '' for none."),
+    ] = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Estimate a response that changes over time, from a recording.
 
@@ -89,14 +95,17 @@ def command(
     import numpy as np
 
     from noisewise import statespace
-    from noisewise.tables import read_table
+    from noisewise.lab.recording import in_time_order
 
     if rate is not None:
         number_between("--rate", rate, 0)
     hints = [part for name in (*stimulus, *response) for part in {name, *name.split(",")}]
-    sheet = read_table(file, names=hints, decimal=decimal, encoding=encoding, keep_empty_rows=True)
+    sheet = flags.read(file, hints, keep_empty_rows=True)
+    features, channels = _columns(sheet, stimulus), _columns(sheet, response)
+    sheet = in_time_order(sheet, [*features, *channels, *filter(None, (trial, artefact))], trial, time)
     span = range(first_lag, first_lag + lags)
-    recording = _read(sheet, _columns(sheet, stimulus), _columns(sheet, response), trial, artefact, span)
+    recording = _read(sheet, features, channels, trial, artefact, span)
+    reading.print_account(file, [f"Stimulus: {', '.join(features)}. Response: {', '.join(channels)}.", *sheet.account])
     dictionary = np.kron(np.eye(len(recording.names["features"])), statespace.gaussian_dictionary(lags, atoms))
     settings: dict[str, Any] = {"dictionary": dictionary, "processes": processes, "order": order, "method": method}
     settings |= {"lags": span, "noise_order": noise_order}

@@ -1,24 +1,32 @@
 """`noisewise new`: start a study."""
 
 import shlex
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import noisewise as nw
-from noisewise.cli import options
+from noisewise.cli import options, reading
+from noisewise.cli.commands._study import give_batch, open_study, outline
 from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import note
 from noisewise.cli.parameters import parse_setting, parse_space
 from noisewise.errors import UsageError
+from noisewise.lab.flags import Flags
+
+if TYPE_CHECKING:
+    from noisewise.lab.starting import Past
 
 ORDER = 40
 
+_FIRST_BATCH = 4
 
+
+@reading.with_flags(*reading.ANY_TABLE)
 def command(
     path: options.StudyFile,
     parameters: options.Parameters = None,
-    target: Annotated[str, typer.Option("--target", metavar="NAME", help="What is measured.")] = "value",
+    targets: Annotated[list[str] | None, typer.Option("--target", metavar="NAME", help="What is measured.")] = None,
     maximize: options.Maximize = False,
     budget: options.StudyBudget = None,
     tolerance: options.Tolerance = None,
@@ -27,34 +35,65 @@ def command(
     current: options.CurrentSetting = None,
     seed: options.Seed = None,
     method: options.Method = "auto",
+    file: Annotated[
+        Path | None, typer.Option("--from", metavar="SHEET", help="Past results, which give the inputs and are stored.")
+    ] = None,
+    size: Annotated[
+        int | None, typer.Option("-n", "--count", metavar="N", min=1, max=10_000, help="Give a first batch of so many.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="A .csv or .xlsx file for the first batch.")
+    ] = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Start a study whose experiments you run yourself.
 
+    With --from, each input keeps to the range in the sheet unless a -p gives it another, and the next batch follows.
+
     \b
-    Example:
+    Examples:
       noisewise new lab.db -p temp=20.0..90.0 -p solvent=water,ethanol --target yield --maximize --budget 40
+      noisewise new lab.db --from past.xlsx --target yield --maximize --budget 20 -n 4 -o batch.xlsx
     """
     from noisewise.lab.sheet import check_names
 
-    space = parse_space(parameters)
-    x0 = parse_setting(current, space)
-    limits = parse_limits(limit_texts or ())
-    check_names(list(space), list({target: None, **limits}))
+    target, limits = reading.one_target(targets), parse_limits(limit_texts or ())
     if path.is_file() and path.stat().st_size:
         raise UsageError(f"{path} exists already, and was left as it is. Name a new file.")
-    nw.Study(
-        path,
-        space,
-        budget=budget,
-        tolerance=tolerance,
-        constraints=rules,
-        limits=limits,
-        seed=seed,
-        method=method,
-        x0=x0,
-        maximize=maximize,
-        target=target,
-        rounded=True,
-    ).close()
-    goal = f"{'highest' if maximize else 'lowest'} mean {target}"
-    note(f"Made {path}, to find the {goal}. Next: noisewise ask {shlex.quote(str(path))} -n 4 -o batch.xlsx")
+    if file is None and flags != Flags():
+        raise UsageError("The flags for reading a sheet need one. Name it with --from, or leave them out.")
+    past = None if file is None else _read_past(file, target, parameters or [], list(limits), flags)
+    space = parse_space(parameters) if past is None else past.space
+    target = (target or "value") if past is None else past.target
+    check_names(list(space), list({target: None, **limits}))
+    task: dict[str, Any] = {"space": space, "constraints": rules or (past and past.rules), "limits": limits}
+    task["x0"] = parse_setting(current, space)
+    fixed = {"budget": budget, "tolerance": tolerance, "seed": seed, "method": method, "maximize": maximize}
+    first = task if past is None or past.wide == space else {"space": past.wide, "limits": limits}
+    with open_study(path, **first, **fixed, target=target, rounded=True) as session:
+        try:
+            stored = ""
+            if past is not None:
+                reading.print_account(file, past.account)
+                stored = f" from {past.store(session):,} past results"
+                if first is not task:
+                    session.change({key: value for key, value in task.items() if value}, {})
+            goal = f"{'highest' if maximize else 'lowest'} mean {target}"
+            note("\n".join([f"Made {path}{stored}, to find the {goal}:", *outline(session)]))
+            if past or size or output:
+                give_batch(session, size or _FIRST_BATCH, output)
+            else:
+                note(f"Next: noisewise ask {shlex.quote(str(path))} -n 4 -o batch.xlsx")
+        except UsageError as error:
+            session.close()
+            path.unlink()
+            raise UsageError(f"{error}\n{path} was not kept.") from None
+
+
+def _read_past(file: Path, target: str | None, parameters: list[str], limited: list[str], flags: Flags) -> "Past":
+    from noisewise.lab.starting import Past
+
+    named = [spec.partition("=")[0].strip() for spec in parameters]
+    past = Past(file, target, flags, named, limited)
+    return past.within(parse_space(parameters, past.space)) if parameters else past

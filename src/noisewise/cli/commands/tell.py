@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
-from noisewise.cli import options
+from noisewise.cli import options, reading
 from noisewise.cli.commands._study import open_study, standing
-from noisewise.cli.output import note, print_json, print_text
+from noisewise.cli.output import print_json, print_text
 from noisewise.errors import UsageError
+from noisewise.lab.flags import Flags
 
 ORDER = 50
 
@@ -20,45 +21,54 @@ _WORDS = {
     "failed": "of those failed",
     "changed": "of those run at a changed setting",
     "known": "stored already",
+    "annotated": "of those with new notes",
     "blank": "without a result",
 }
 
 
+@reading.with_flags("columns", *reading.RESULTS)
 def command(
     path: options.StudyFile,
-    file: Annotated[Path, typer.Argument(metavar="SHEET", help="A CSV or xlsx file with results.", show_default=False)],
+    file: Annotated[Path, typer.Argument(metavar="SHEET", help="A spreadsheet with results.", show_default=False)],
     correct: Annotated[bool, typer.Option("--correct", help="Replace results that were told differently.")] = False,
     add: Annotated[
         bool, typer.Option("--add", help="These are measurements from elsewhere: ignore any trial column.")
     ] = False,
+    numbered: Annotated[
+        bool, typer.Option("--numbered", help="The trial column has the study's numbers, whatever the settings.")
+    ] = False,
     duplicates: Annotated[
         bool, typer.Option("--duplicates", help="Add a row even if the same setting and result are stored already.")
     ] = False,
-    errors: Annotated[
-        str | None,
-        typer.Option("--error", metavar="COLUMN", help="Each result's standard error. Without this, `TARGET error`."),
-    ] = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
     as_json: options.Json = False,
+    *,
+    flags: Flags,
 ) -> None:
     """Store the results in a sheet: all of them, or none.
 
-    A blank result stays pending, and `failed` marks a failed run. Settings are stored as the sheet has them. A row
-    without a trial number is added as an earlier measurement. Telling a sheet twice changes nothing.
+    A blank result stays pending, and `failed` marks a failed run. Settings are stored as the sheet has them, and other
+    columns are kept for `export`. A row without a trial number is added as an earlier measurement. Telling a sheet
+    twice changes nothing.
     """
-    from noisewise.lab.batches import tell_sheet
-    from noisewise.lab.sheet import error_column, read_sheet
+    from noisewise.lab.sheet import read_sheet
+    from noisewise.lab.telling import tell_sheet
 
+    if add and numbered:
+        raise UsageError("--add and --numbered say opposite things about the trial column. Keep one of them.")
     with open_study(path) as journal:
         try:
-            table = read_sheet(file, journal.space, journal.task.target, decimal=decimal, encoding=encoding)
-            errors = errors or error_column(table, journal.task)
-            counts = asdict(tell_sheet(journal, table, add=add, correct=correct, duplicates=duplicates, errors=errors))
+            receipt, account = tell_sheet(
+                journal,
+                read_sheet(file, journal.space, journal.task.outcomes, flags),
+                flags,
+                numbering="theirs" if add else "ours" if numbered else "unknown",
+                correct=correct,
+                duplicates=duplicates,
+            )
         except UsageError as error:
             raise UsageError(f"{error}\nNothing was stored.") from None
-        if errors:
-            note(f"Standard errors are from the column `{errors}`.")
+        reading.print_account(file, account)
+        counts = asdict(receipt)
         if as_json:
             print_json(counts)
         else:

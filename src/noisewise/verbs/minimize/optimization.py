@@ -23,13 +23,12 @@ from noisewise.search.instances.racing import OverInstances
 from noisewise.search.registry import resolve
 from noisewise.task.space import Space
 from noisewise.task.task import Task
+from noisewise.verbs.minimize.by_hand import Dialled, proven
 from noisewise.verbs.minimize.conclusion import conclude
 from noisewise.verbs.minimize.frame import Frame
 from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
 from noisewise.verbs.minimize.schedule import reserve_of
 from noisewise.verbs.minimize.verdict import Verdict
-
-_NEARBY = 0.02  # in the cube: as far as a person's rounding moves a setting
 
 
 class Past(NamedTuple):
@@ -85,7 +84,8 @@ class Optimization(Ledger):
         self._searched_trials: list[Trial] = []
         self._pending: dict[int, _Pending] = {}  # by trial
         self._verdict: Verdict | None = None
-        self._verdict_asked = self._verdict_told = self.told_at_last_ask = 0
+        self._dialled = Dialled(self.frame)
+        self._verdict_asked = self.told_at_last_ask = 0
         self._confirming: list[tuple[Trial, Array]] = []
         self._too_late, self._ended = False, Status.BUDGET_SPENT
         self._start_search(task.budget, self._past.trials, self._past.issued, rng)
@@ -159,12 +159,8 @@ class Optimization(Ledger):
         """Note that a pending trial was really run at `x`."""
         asked, point = self._pending[trial.id], self.frame.point(x)
         trial.x, self._pending[trial.id] = x, asked._replace(point=point)
-        nearby = np.all(np.abs(point - asked.point) <= np.where(self.frame.space.discrete, 0, _NEARBY))
-        if asked.for_verdict and trial.purpose == "confirm" and nearby and not self._verdict_told:
-            # This is the answer as the lab can set it. No fresh run has been seen yet, so the change biases nothing.
-            self._verdict = self._new_verdict(point)
-            for _ in range(self._verdict_asked):
-                self._verdict.ask()
+        if asked.for_verdict and trial.purpose == "confirm":
+            self._dialled.move(asked.point, point)
 
     def result(self, status: Status) -> Result:
         self.require_success()
@@ -174,7 +170,8 @@ class Optimization(Ledger):
 
         def from_books(books: Ledger) -> Result:
             task, frame = self.task, self.frame
-            return conclude(books, task, frame, status, point, self._verdict, confirming, too_late=self._too_late)
+            result = conclude(books, task, frame, status, point, self._verdict, confirming, too_late=self._too_late)
+            return replace(result, warnings=[*result.warnings, *self._dialled.warnings(point)])
 
         if not self.task.instances:
             return from_books(self)
@@ -226,7 +223,9 @@ class Optimization(Ledger):
             if self._verdict is None:
                 if self._pending:  # any of them may be the winner
                     return None
-                self._verdict = self._new_verdict(self._pick())
+                pick = self._pick()
+                careful = self.task.rounded and self._search is not None and not self.task.limits
+                self._verdict = self._new_verdict(proven(pick, self._candidates()) if careful else pick)
             point, block, purpose = self._verdict.ask()
             self._verdict_asked += 1
             trial = self._issue(self.frame.setting(point), self._block(block), purpose)
@@ -248,11 +247,20 @@ class Optimization(Ledger):
                 self._search.tell(observation)
         elif for_verdict:
             self._verdict.tell(observation, trial.purpose)
-            self._verdict_told += 1
+            if self._dialled.displaces(observation, trial.purpose, self._verdict.point):
+                self._confirm_instead(point)
             if trial.purpose == "confirm":
                 self._confirming.append((trial, point))
         else:
             self._too_late = True
+
+    def _confirm_instead(self, point: Array) -> None:
+        """This is the answer as the lab can set it."""
+        self._verdict = self._new_verdict(point)
+        for _ in range(self._verdict_asked):
+            self._verdict.ask()
+        for observation, purpose in self._dialled.told:
+            self._verdict.tell(observation, purpose)
 
     def _observation(self, trial: Trial, point: Array, tag: Any = None) -> Observation:
         loss = math.nan if trial.value is None else self._sign * trial.value

@@ -38,8 +38,9 @@ def _rows(journal: Journal) -> Rows:
         columns.append((name, [trial.x.get(key, "") if space.named else trial.x[key] for trial in trials]))
     columns.append((target, ["failed" if t.error is not None else "" if t.pending else t.value for t in trials]))
     optional: list[tuple[str, list[object]]] = [(f"{target} error", [trial.standard_error for trial in trials])]
-    for name in dict.fromkeys(name for trial in trials for name in trial.metrics or ()):
-        optional.append((name, [(trial.metrics or {}).get(name) for trial in trials]))
+    others = [{**(entry.notes or {}), **(trial.metrics or {})} for entry, trial in zip(entries, trials, strict=True)]
+    for name in dict.fromkeys(name for own in others for name in own):
+        optional.append((name, [own.get(name) for own in others]))
     for index, name in enumerate(space.names):
         optional.append((f"gradient {name}", [None if t.gradient is None else t.gradient[index] for t in trials]))
     optional += [
