@@ -123,7 +123,8 @@ class _Run:
     given: Mapping[str, object]
 
     def fill(self, command: Command) -> list[str]:
-        return command.fill(self.x, self.seed, self.inputs, **self.given)
+        given = {name: value for name, value in self.given.items() if value is not None}
+        return command.fill(self.x, self.seed, self.inputs, **given)
 
     def variables(self, assignments: Sequence[str]) -> dict[str, str]:
         """One that has an idle input is not set."""

@@ -136,6 +136,13 @@ class Objective:
         bound._bare = self._bare and len(task.outcomes) == 1
         return bound
 
+    def over_instances(self) -> Objective:
+        """A copy for a verb that has no task, whose function takes an instance after its one argument."""
+        bound = copy.copy(self)
+        if isinstance(self._function, Function):
+            bound._function = self._function.bound(["x"], named=False, instance=True, cap=False)
+        return bound
+
     def __call__(self, trial: Trial) -> Outcome:
         x, seed = trial.x, trial.seed
         case = _PLAIN if trial.instance is None and trial.cap is None else Case(trial.instance, trial.cap)
@@ -192,10 +199,13 @@ class Function(SeededObjective):
             ) from error
 
     def for_task(self, task: Task) -> Function:
+        return self.bound(task.space.names, named=task.space.named, instance=bool(task.instances), cap=task.cap)
+
+    def bound(self, inputs: Sequence[str], *, named: bool, instance: bool, cap: bool) -> Function:
         if self._args:
             return self
-        bound, space = copy.copy(self), task.space
-        binding = Binding(self._function, space.names, named=space.named, instance=bool(task.instances), cap=task.cap)
+        bound = copy.copy(self)
+        binding = Binding(self._function, inputs, named=named, instance=instance, cap=cap)
         bound._binding = None if binding.is_plain else binding
         bound._may_want_number = binding.may_want_number
         return bound

@@ -1,15 +1,16 @@
 """Commands raced against each other, in rounds."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from noisewise.errors import TrialError
-from noisewise.programs.command import Command
-from noisewise.programs.program import Measurement
+from noisewise.programs.program import Program
 from noisewise.result import Status, Trial
 from noisewise.running.loop import Callback, Execution, run
-from noisewise.running.objective import Objective, SeededObjective
+from noisewise.running.objective import Case, Objective, SeededObjective
 from noisewise.verbs.select.contest import Contest
+from noisewise.verbs.select.instances import SURVEY_SHARE, InstanceContest
 
 TRIES = 3  # failures in a row, in the warm-up, that show a command to be broken
 
@@ -19,8 +20,8 @@ class Commands(SeededObjective):
 
     paired = True  # a round shares the machine's state as well as a seed
 
-    def __init__(self, commands: Mapping[str, Command], measure: Measurement) -> None:
-        self._commands, self._measure = commands, measure
+    def __init__(self, commands: Mapping[str, Program], instances: Sequence[str] = ()) -> None:
+        self._commands, self._instances = commands, instances
         self.broken: dict[str, TrialError] = {}
 
     def warm_up(self, rounds: int, patience: float) -> None:
@@ -37,7 +38,9 @@ class Commands(SeededObjective):
         deadline, failure = time.monotonic() + patience, None
         for seed in range(TRIES):
             try:
-                self(label, seed)
+                self.in_case(
+                    label, seed, Case(self._instances[seed % len(self._instances)] if self._instances else None)
+                )
             except TrialError as error:
                 failure = error
             else:
@@ -46,10 +49,13 @@ class Commands(SeededObjective):
                 break
         return failure
 
-    def __call__(self, x: str, seed: int) -> float:
+    def __call__(self, x: str, seed: int) -> Any:
+        return self.in_case(x, seed, Case())
+
+    def in_case(self, x: str, seed: int, case: Case) -> Any:
         if x in self.broken:
             raise self.broken[x]
-        return self._measure(self._commands[x].fill({}, seed))
+        return self._commands[x].in_case({}, seed, case)
 
 
 def run_for(seconds: float, contest: Contest, commands: Commands, watch: Callback) -> Status:
@@ -60,6 +66,8 @@ def run_for(seconds: float, contest: Contest, commands: Commands, watch: Callbac
         watch(trial)
         if trial.x in commands.broken:
             contest.give_up(trial.x)
-        return contest.nfev >= contest.samples.size and time.monotonic() >= deadline
+        if isinstance(contest, InstanceContest) and time.monotonic() >= deadline - seconds * (1 - SURVEY_SHARE):
+            contest.cut_survey_short()
+        return sum(contest.samples.issued) >= contest.samples.size and time.monotonic() >= deadline
 
     return run(contest, Objective(commands), Execution(callback=time_is_up))

@@ -2,11 +2,11 @@
 
 import string
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from noisewise.cli import options
+from noisewise.cli import options, runs
 from noisewise.cli.exits import FAILED, exit_if_interrupted
 from noisewise.cli.output import note, print_json, print_text
 from noisewise.errors import UsageError, number_between
@@ -43,12 +43,16 @@ def command(
     printed: Annotated[bool, typer.Option("--printed", help="Compare the last number printed, not the time.")] = False,
     metric: Annotated[
         str | None,
-        typer.Option("--metric", metavar="REGEX", help="Compare the number in the last match, as in 'loss: (\\S+)'."),
+        typer.Option("--metric", metavar="NAME", help="Compare the number of this name, JSON path or pattern."),
     ] = None,
     time: options.Time = False,
     price: options.Price = None,
     maximize: options.Maximize = False,
     timeout: options.Timeout = None,
+    instance_texts: runs.Instances = None,
+    ok_exits: runs.OkExits = None,
+    prepare: runs.Prepare = None,
+    cleanup: runs.Cleanup = None,
     seed: options.Seed = None,
     as_json: options.Json = False,
 ) -> None:
@@ -63,9 +67,10 @@ def command(
     """
     from noisewise.cli.comparison import Comparison
     from noisewise.programs.command_line import parse_command
-    from noisewise.programs.program import Measurement
+    from noisewise.programs.program import Measurement, Program, Surroundings
     from noisewise.verbs.compare import Commands, run_for
     from noisewise.verbs.select.contest import Contest
+    from noisewise.verbs.select.instances import InstanceContest
 
     labelled = _labelled(lines or [])
     timed = time or price is not None or not (printed or metric is not None)
@@ -75,9 +80,23 @@ def command(
         raise UsageError(f"--budget {budget} cannot run each of {len(labelled)} commands once. Raise it.")
     if printed and time and price is None:
         raise UsageError("--time and --printed give two numbers. Keep one, or combine them with --price SECONDS.")
-    measure = Measurement(metric=metric, time=timed, price=price, timeout=max_time if timeout is None else timeout)
-    commands = Commands({label: parse_command(line, shell=shell) for label, line in labelled.items()}, measure)
-    contest = Contest(list(labelled), "auto", budget=budget, goal=goal, seed=seed, maximize=maximize, paired=True)
+    timeout, codes = max_time if timeout is None else timeout, runs.parse_exit_codes(ok_exits)
+    measure = Measurement(metric=metric, time=timed, price=price, timeout=timeout, ok_exits=codes, announce=note)
+    around, instances = Surroundings(prepare=prepare, cleanup=cleanup), runs.parse_instances(instance_texts) or []
+    parsed = {label: parse_command(line, shell=shell) for label, line in labelled.items()}
+    for label, each in parsed.items():
+        if instances and not any(part.uses("instance") for part in (each, *around.commands)):
+            raise UsageError(f"{labelled[label]!r} never uses the instances. Put {{instance}} where each one goes.")
+    commands = Commands(
+        {label: Program(each, measure, surroundings=around) for label, each in parsed.items()}, instances
+    )
+    said: dict[str, Any] = {"budget": budget, "goal": goal, "seed": seed, "maximize": maximize}
+    labels = list(labelled)
+    contest = (
+        InstanceContest(labels, "auto", instances, **said)
+        if instances
+        else Contest(labels, "auto", paired=True, **said)
+    )
 
     commands.warm_up(warmup, max_time)
     choice = contest.result(run_for(max_time, contest, commands, _failure_notice()))

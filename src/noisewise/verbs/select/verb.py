@@ -11,7 +11,9 @@ from noisewise.running.objective import Objective
 from noisewise.selection.base import Method
 from noisewise.selection.race import Goal
 from noisewise.selection.result import Selection
+from noisewise.task.instances import checked_instances
 from noisewise.verbs.select.contest import Contest
+from noisewise.verbs.select.instances import InstanceContest
 
 MAX_OPTIONS = 1_000_000
 
@@ -23,6 +25,7 @@ def select(
     budget: int | None = None,
     confidence: float | None = None,
     tolerance: float | None = None,
+    instances: Iterable[Any] | None = None,
     maximize: bool = False,
     seed: int | None = None,
     method: str | Method = "auto",
@@ -43,6 +46,7 @@ def select(
         confidence: Stop once the pick is within `tolerance` of the best with this probability. 0.95 if only
             `tolerance` is given.
         tolerance: The largest difference in the mean that does not matter, in the units of `f`.
+        instances: Cases, such as files, over which the mean is taken. `f(option, instance)` gets one of them.
         maximize: Whether higher is better.
         seed: The same seed gives the same run.
         method: A name, or a configured object from `noisewise.selection`. "probabilistic-search" and "automaton" also
@@ -62,7 +66,12 @@ def select(
     objective = Objective(f)
     listed = _listed(options)
     goal = _goal(confidence, tolerance, bounded=budget is not None)
-    contest = Contest(listed, method, budget=budget, goal=goal, seed=seed, maximize=maximize, paired=objective.paired)
+    said: dict[str, Any] = {"budget": budget, "goal": goal, "seed": seed, "maximize": maximize}
+    contest: Contest
+    if cases := checked_instances(instances):
+        contest, objective = InstanceContest(listed, method, cases, **said), objective.over_instances()
+    else:
+        contest = Contest(listed, method, paired=objective.paired, **said)
     if contest.budget is not None and contest.budget < len(listed):
         raise UsageError(f"A `budget` of {contest.budget:,} cannot try each of {len(listed):,} options. Raise it.")
     status = run(
