@@ -38,6 +38,7 @@ class Status(StrEnum):
     BUDGET_SPENT = "budget_spent"
     DECIDED = "decided"  # a selection reached its guarantee
     CONVERGED = "converged"  # no more than the tolerance was left to gain
+    EXHAUSTED = "exhausted"  # there was no noise, and every setting had been tried
     TIME_UP = "time_up"
     DIVERGED = "diverged"  # a search for a root ran away
     STOPPED = "stopped"  # by the callback

@@ -74,7 +74,7 @@ def test_a_gain_over_x0_is_rarely_claimed_where_there_is_none():
     assert np.mean([r.improvement.significant for r in results]) < 0.025 + 3.5 * math.sqrt(0.025 * 0.975 / 100)
 
 
-@pytest.mark.parametrize(("budget", "done"), [(60, 1), (60, 30), (60, 57), (2000, 900)])
+@pytest.mark.parametrize(("budget", "done"), [(60, 1), (60, 30), (200, 198), (2000, 900)])
 def test_ctrl_c_gives_the_result_so_far(budget, done):
     calls = iter(range(budget))
 
@@ -85,7 +85,7 @@ def test_ctrl_c_gives_the_result_so_far(budget, done):
 
     result = nw.minimize(f, [(-5, 5)], budget, seed=3)
     assert (result.status, result.nfev, len(result.trials)) == (nw.Status.INTERRUPTED, done, done)
-    assert result.confirmed == (done == 57) == ("provisional" not in str(result))
+    assert result.confirmed == (done == 198) == ("provisional" not in str(result))
     assert done == 1 or abs(result.x[0] - 1) < 0.5
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["status"] == "interrupted"
 

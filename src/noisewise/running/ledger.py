@@ -16,6 +16,7 @@ WHY_ENDED = {
     Status.BUDGET_SPENT: "The budget is spent.",
     Status.TIME_UP: "The time is up.",
     Status.CONVERGED: "By a model of the data, no more than {tolerance} is left to gain.",
+    Status.EXHAUSTED: "Repeats showed no noise, and every setting has been tried.",
     Status.STOPPED: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted.",
     Status.RUNNING: "The run is not finished.",

@@ -1,6 +1,7 @@
 """Observations kept as arrays."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -28,12 +29,19 @@ class History:
         return history
 
     def only(self, rows: Array) -> Self:
-        """Those of a mask, without their gradients."""
-        columns = zip(self.points[rows], self.values[rows], self.seeds[rows], self.errors[rows], strict=True)
-        return self.of(self._points.shape[1], (Observation(p, v, seed, error=error) for p, v, seed, error in columns))
+        """Those of a mask."""
+        return self.of(self._points.shape[1], compress(self, rows))
 
     def __len__(self) -> int:
         return self._size
+
+    def __iter__(self) -> Iterator[Observation]:
+        """The observations again, without their tags and their excesses."""
+        columns = zip(self.points, self.values.tolist(), self.seeds.tolist(), self.errors.tolist(), strict=True)
+        for row, (point, value, seed, error) in enumerate(columns):
+            yield Observation(
+                point, value, seed, None, self._gradients.get(row), None, None if np.isnan(error) else error
+            )
 
     def add(self, observation: Observation) -> None:
         row = self._size

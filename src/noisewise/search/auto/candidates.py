@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from scipy import special
 from scipy.spatial.distance import pdist
 
 from noisewise.arrays import Array
-from noisewise.search.auto.knowledge import SAFE
+from noisewise.search.auto.knowledge import SAFE, expected_gain
 from noisewise.search.auto.terrain import Terrain
 from noisewise.search.surrogate.gp import GaussianProcess
+from noisewise.search.surrogate.levels import coarse
 from noisewise.task.space import Space
 
 
@@ -21,7 +19,10 @@ def opening_design(space: Space, size: int, start: Array | None, rng: np.random.
     designs = (np.argsort(rng.random(shape), axis=1) + rng.random(shape)) / size
     if start is not None:
         designs[:, 0] = start
-    return space.snap(max(designs, key=lambda design: pdist(design).min(initial=np.inf)))
+    designs = space.snap(designs)
+    if coarse(space).all():  # the order of options means nothing, and it is pairs of values that have to be tried
+        return np.asarray(min(designs, key=lambda design: np.exp(-space.dim * pdist(design, "hamming")).sum()))
+    return np.asarray(max(designs, key=lambda design: pdist(design).min(initial=np.inf)))
 
 
 class Candidates:
@@ -81,8 +82,7 @@ class Candidates:
     def _promise(self, points: Array, best: Array) -> Array:
         """The expected improvement on `best`, discounted by the risk. While `best` is unsafe, safety is the gain."""
         mean, variance = self._model.marginal(points)
-        lead = (self._model.mean(best[None]) - mean) / np.sqrt(variance)
-        gain = np.sqrt(variance) * (lead * special.ndtr(lead) + np.exp(-0.5 * lead**2) / math.sqrt(2 * math.pi))
+        gain = expected_gain(self._model.mean(best[None]) - mean, np.sqrt(variance))
         if self._terrain.chance(best[None])[0] < SAFE / 2:
             gain = np.ones(len(points))
         return np.asarray(np.maximum(gain * self._terrain.chance(points) ** 2, 1e-300))

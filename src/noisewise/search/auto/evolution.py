@@ -13,18 +13,30 @@ from scipy.spatial.distance import pdist
 
 from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud, directions
+from noisewise.search.auto.local import Descent, Local
 from noisewise.search.history import History
 
+LONG, SHORT = 0.4, 0.25  # its least share of the budget: on its own, and when a survey has gone before
+LONGEST = 0.7  # its greatest share, unless there is no noise to be seen
+WINDOW = 0.06  # of the budget: two spans of this length are compared to see whether it still improves
+IMPROVING = 0.7  # the chance that a run of the later span beats one of the earlier; 0.5 is a standstill
+BLINDED = 0.6  # the noisiness at which ranks say too little
 
-class Evolution:
-    """Moves and shapes a cloud by the ranks of one generation at a time."""
 
-    def __init__(self, cloud: Cloud, size: int, paired: bool) -> None:
-        self._twins = 0 if paired else 1 + size // 30
+class Evolution(Local):
+    """Moves and shapes a cloud by the ranks of one generation at a time.
+
+    It takes at least the share `patience` of the budget, and goes on for as long as it sees through the noise. Where
+    it ends is to be tested against the `rival`, if there is one.
+    """
+
+    def __init__(self, descent: Descent, cloud: Cloud, patience: float, rival: Cloud | None = None) -> None:
+        super().__init__(descent, cloud)
+        self._patience, self.rival, n = patience, rival, len(cloud.centre)
+        size = 4 + int(max(3 * math.log(n), 0.5 * math.sqrt(descent.budget)))  # (48), or more to average the noise
+        self._twins = 0 if descent.task.paired else 1 + size // 30
         self._disagreements: deque[float] = deque(maxlen=8)
-        self.cloud, self.size = cloud, size
-        self.block = size  # ranks are fairest when a whole generation shares its random numbers
-        n = len(cloud.centre)
+        self.size = self.block = size  # ranks are fairest when a whole generation shares its random numbers
         raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         good, bad = raw[raw > 0], raw[raw <= 0]
         mass = good.sum() ** 2 / (good**2).sum()
@@ -46,7 +58,7 @@ class Evolution:
         """How far apart two runs of one point have ranked of late: 0 without noise, and 1 with nothing else."""
         return float(np.mean(self._disagreements)) if self._disagreements else 1.0
 
-    def sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Array:
         n = len(self.cloud.centre)
         lengths = np.sqrt(rng.chisquare(n, (self.size, 1)))
         points = self.cloud.points(directions(rng, self.size, n) * lengths)
@@ -54,10 +66,24 @@ class Evolution:
         points[len(points) - twins :] = points[1 : 1 + twins]
         return points
 
-    def recommend(self, history: History) -> Array:
-        return self.cloud.centre
+    def _update(self, history: History) -> None:
+        self._evolve(history)
+        self._done = self._outlived(history.values[self.descent.earlier :])
 
-    def update(self, history: History) -> None:
+    def _outlived(self, values: Array) -> bool:
+        budget = self.descent.budget
+        window = self.size * max(2, round(WINDOW * budget / self.size))
+        if len(values) < max(2 * window, self._patience * budget):
+            return False
+        if self.descent.task.paired:  # ranks on one sample path never look noisy, yet say little about the mean
+            return True
+        if len(values) >= LONGEST * budget:
+            return self.noisiness > 0 or self.rival is not None
+        before, since = np.nan_to_num(values[-2 * window :], nan=np.inf).reshape(2, window)
+        improving = 1 - np.searchsorted(np.sort(before), since, side="right").mean() / window > IMPROVING
+        return self.noisiness > BLINDED and not improving
+
+    def _evolve(self, history: History) -> None:
         points, values = history.points[-self.size :], history.values[-self.size :]
         cloud, n = self.cloud, points.shape[1]
         self._compare_twins(points, values)

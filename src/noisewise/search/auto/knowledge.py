@@ -1,48 +1,60 @@
-"""The knowledge gradient (Frazier, Powell and Dayanik, 2009), on a finite pool of points."""
+"""What a measurement is worth, on a finite pool of points."""
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
+
 import numpy as np
+from scipy import special
 
 from noisewise.arrays import Array
 from noisewise.search.surrogate.gp import GaussianProcess
 
-# It is an expectation over a normal surprise. The far nodes matter: they value long shots.
+# The knowledge gradient is an expectation over a normal surprise. The far nodes matter: they value long shots.
 SURPRISES = np.array([-3.3, -2.2, -1.2, -0.4, 0.4, 1.2, 2.2, 3.3], np.float32)
 CHANCES = np.exp(-0.5 * SURPRISES**2) * np.gradient(SURPRISES) / np.sqrt(2 * np.pi)
 MAX_ANSWERS = 100
+SHOCK_CHANCE, SHOCK_SIZE = 0.1, 3.0  # how often a rough objective surprises a model, and by how many times its doubt
 SAFE = 0.6  # the chance of success that an answer needs
 
 
-class Pool:
+def expected_gain(lead: Array, sd: Array) -> Array:
+    """The mean of the positive part of a normal variable."""
+    z = np.maximum(lead / sd, -30)
+    return np.asarray(sd * (z * special.ndtr(z) + np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)))
+
+
+def prospect(lead: Array, sd: Array) -> Array:
+    """The expected gain, allowing for a model that is too sure. It keeps a search from idling at a false optimum."""
+    return expected_gain(lead, sd) + SHOCK_CHANCE * expected_gain(lead, SHOCK_SIZE * sd)
+
+
+class Pool(ABC):
     """Candidates under one model. Taking one lowers the model's doubt as its measurement will, so the next differs.
 
-    The first of the `points` are the possible answers, and the last `pending` of them are being measured already.
-    Each is valued as if it got `runs` runs.
+    The last `pending` of the `points` are being measured already. Each is valued as if it got `runs` runs.
     """
 
-    def __init__(self, model: GaussianProcess, points: Array, success: Array, pending: int, runs: float) -> None:
-        self._points, self._success = points, success
-        mean, self._covariance = model.joint(points)
-        self._noise = model.noise_variance(mean) / runs
-        self._answers = np.flatnonzero(success >= min(SAFE, success.max()))[:MAX_ANSWERS]
-        self._regret = (mean[self._answers] - mean[self._answers].min()).astype(np.float32)
+    def __init__(self, model: GaussianProcess, points: Array, pending: int, runs: float) -> None:
+        self._points = points
+        self._mean, self._covariance = model.joint(points)
+        self._noise = model.noise_variance(self._mean) / runs
         self._open = np.ones(len(points), bool)
         for index in range(len(points) - pending, len(points)):
             self._assume_measured(index)
+
+    @abstractmethod
+    def _worth(self, sd: Array) -> Array:
+        """Of measuring each point, whose value would have the standard deviation `sd`."""
 
     @property
     def exhausted(self) -> bool:
         return not self._open.any()
 
     def take(self) -> Array:
-        """The point whose measurement is expected to lower the best answer's mean most."""
-        sd = np.sqrt(np.maximum(self._covariance.diagonal(), 0) + self._noise)
-        shifts = self._covariance[self._answers] / sd  # (answer, candidate): the mean's move per unit of surprise
-        shifts = (shifts - shifts[np.argmin(self._regret)]).astype(np.float32)
-        lowest = (self._regret[:, None] + SURPRISES[:, None, None] * shifts).min(axis=1)
-        gain = (1e-6 * shifts.std(axis=0) - CHANCES @ lowest) * self._success**2  # the first term breaks ties at 0
-        index = int(np.argmax(np.where(self._open, gain, -np.inf)))
+        worth = self._worth(np.sqrt(np.maximum(self._covariance.diagonal(), 0) + self._noise))
+        index = int(np.argmax(np.where(self._open, worth, -np.inf)))
         self._assume_measured(index)
         return np.asarray(self._points[index])
 
@@ -50,3 +62,41 @@ class Pool:
         column = self._covariance[:, index]
         self._covariance = self._covariance - np.outer(column, column) / (max(column[index], 0) + self._noise[index])
         self._open &= (self._points != self._points[index]).any(axis=1)
+
+
+class Knowledge(Pool):
+    """Values a point by what it tells of all the answers: the knowledge gradient (Frazier, Powell and Dayanik, 2009).
+
+    The first of the `points` are the possible answers.
+    """
+
+    def __init__(self, model: GaussianProcess, points: Array, success: Array, pending: int, runs: float) -> None:
+        super().__init__(model, points, pending, runs)
+        self._success = success
+        self._answers = np.flatnonzero(success >= min(SAFE, success.max()))[:MAX_ANSWERS]
+        self._regret = (self._mean[self._answers] - self._mean[self._answers].min()).astype(np.float32)
+
+    def _worth(self, sd: Array) -> Array:
+        shifts = self._covariance[self._answers] / sd  # (answer, candidate): the mean's move per unit of surprise
+        shifts = (shifts - shifts[np.argmin(self._regret)]).astype(np.float32)
+        lowest = (self._regret[:, None] + SURPRISES[:, None, None] * shifts).min(axis=1)
+        ties = 1e-6 * shifts.std(axis=0)
+        return np.asarray((ties - CHANCES @ lowest) * self._success**2)
+
+
+class Challenge(Pool):
+    """Values a point by its own prospect of becoming the answer or, for the leader, of ceasing to be.
+
+    For a new point that is the expected improvement, and among those that have been run it makes a run-off. `leads`
+    are the margins to the answer, `weights` discount the points, and `boldness` multiplies the model's doubt.
+    """
+
+    def __init__(
+        self, model: GaussianProcess, points: Array, leads: Array, weights: Array, pending: int, boldness: float
+    ) -> None:
+        super().__init__(model, points, pending, runs=2)  # one run of a close rival never looks worth it
+        self._leads, self._weights, self._boldness = leads, weights, boldness
+
+    def _worth(self, sd: Array) -> Array:
+        shift = np.maximum(self._covariance.diagonal(), 1e-18) / sd
+        return np.asarray((prospect(self._leads, self._boldness * shift) + 1e-100) * self._weights)

@@ -1,91 +1,96 @@
-"""Local search over numbers: an evolution strategy to find the basin, then regression to find its bottom."""
+"""The loop of a search that samples a cloud."""
 
 from __future__ import annotations
 
-import math
+from abc import abstractmethod
 from collections import deque
-from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
-from noisewise.search.auto.evolution import Evolution
-from noisewise.search.auto.refinement import Refinement
-from noisewise.search.auto.runoff import RunOff
-from noisewise.search.base import Observation, Proposal, Search, SearchTask
+from noisewise.search.auto.stage import Stage
+from noisewise.search.base import Observation, Proposal, SearchTask
 from noisewise.search.history import History
 
-LONG, SHORT = 0.4, 0.25  # evolution's least share of the budget: on its own, and when a survey has gone before
-LONGEST = 0.7  # its greatest share, unless there is no noise to be seen
 
-
-class Local(Search):
-    """Samples a cloud one batch at a time, and moves it whenever a batch's worth of results has come in.
-
-    Evolution gets at least the share `patience` of the budget, and goes on for as long as it sees through the noise.
-    Where it ends is then tested against the `rival`, if there is one. With no patience at all, it is skipped.
-    """
+class Descent:
+    """What the local stages share: the numbers that they vary, the choices that are `settled`, and the runs so far."""
 
     def __init__(
-        self,
-        task: SearchTask,
-        rng: np.random.Generator,
-        cloud: Cloud,
-        budget: int,
-        patience: float | None,
-        earlier: Iterable[Observation] = (),
-        rival: Cloud | None = None,
+        self, task: SearchTask, rng: np.random.Generator, budget: int, earlier: History, settled: Array | None = None
     ) -> None:
-        self._task, self._rng, self._start = task, rng, task.start
-        self._budget, self._patience, self._rival = budget, patience or 0.0, rival
-        self._history = History.of(task.space.dim, earlier)
-        self._earlier = self._used = len(self._history)  # observations that the cloud has been moved by
+        self.numeric, self.rng, self.budget = ~task.space.categorical, rng, budget
+        self._settled = np.zeros(task.space.dim) if settled is None else settled
+        self.task = task if settled is None else replace(task, space=task.space.only(self.numeric))
+        self.start = None if len(earlier) else task.start  # while it is yet to be run
+        self.history = History(self.task.space.dim)
+        for observation in earlier:
+            self.note(observation)
+        self.earlier = len(self.history)
+
+    def note(self, observation: Observation) -> None:
+        """Keep it, without its choices, if it was made with the settled ones."""
+        numeric, point, gradient = self.numeric, observation.point, observation.gradient
+        if numeric.all():
+            self.history.add(observation)
+        elif np.array_equal(point[~numeric], self._settled[~numeric]):
+            self.history.add(
+                replace(observation, point=point[numeric], gradient=None if gradient is None else gradient[numeric])
+            )
+
+    def with_choices(self, numbers: Array) -> Array:
+        point = self._settled.copy()
+        point[self.numeric] = numbers
+        return point
+
+
+class Local(Stage):
+    """Samples a cloud one batch at a time, and moves it whenever a batch's worth of results has come in."""
+
+    size: int  # of a batch
+    block: int  # how many points in a row share their random numbers
+
+    def __init__(self, descent: Descent, cloud: Cloud) -> None:
+        self.descent, self.cloud = descent, cloud
+        self._used = len(descent.history)  # observations that the cloud has been moved by
         self._queue: deque[Proposal] = deque()
-        self._blocks = 0
-        self._stage: Evolution | RunOff | Refinement
-        if patience is None or task.gradients:  # gradients show the way downhill better than ranks can
-            self._stage = Refinement(task, cloud, budget)
-        else:
-            size = 4 + int(max(3 * math.log(task.space.dim), 0.5 * math.sqrt(budget)))
-            self._stage = Evolution(cloud, size, task.paired)
+        self._blocks, self._done = 0, False
+
+    @abstractmethod
+    def _sample(self, rng: np.random.Generator) -> Array:
+        """A batch."""
+
+    @abstractmethod
+    def _update(self, history: History) -> None:
+        """Learn from the latest batch."""
+
+    def _lowest(self) -> Array:
+        return self.cloud.centre
+
+    @property
+    def done(self) -> bool:
+        return self._done
 
     def ask(self) -> Proposal:
+        descent = self.descent
         if not self._queue:
-            points = self._stage.sample(self._rng)
-            if self._start is not None:
-                points[0], self._start = self._start, None
-            self._queue.extend(Proposal(p, self._blocks + i // self._stage.block) for i, p in enumerate(points))
+            points = self._sample(descent.rng)
+            if descent.start is not None:
+                points[0], descent.start = descent.start, None
+            blocks = (self._blocks + index // self.block for index in range(len(points)))
+            self._queue.extend(map(Proposal, map(descent.with_choices, points), blocks))
             self._blocks += len(points)
         return self._queue.popleft()
 
     def tell(self, observation: Observation) -> None:
-        history, stage = self._history, self._stage
-        history.add(observation)
-        if len(history) - self._used < stage.size:
-            return
-        stage.update(history)
-        evolved = isinstance(stage, Evolution) and self._time_to_refine(stage)
-        if evolved and self._rival is not None:
-            self._stage = RunOff(stage.cloud, self._rival, 2 + round(0.9 * math.sqrt(self._budget)))
-        elif evolved or isinstance(stage, RunOff):
-            self._stage = Refinement(self._task, stage.cloud, self._budget)
-            self._stage.widen(history)
-        self._used = len(history)
-        self._queue.clear()
+        history = self.descent.history
+        self.descent.note(observation)
+        if len(history) - self._used >= self.size:
+            self._update(history)
+            self._used = len(history)
+            self._queue.clear()
 
     def recommend(self) -> Array:
-        return self._stage.recommend(self._history)
-
-    def _time_to_refine(self, evolution: Evolution) -> bool:
-        values = self._history.values[self._earlier :]
-        window = evolution.size * max(2, round(0.06 * self._budget / evolution.size))
-        if len(values) < max(2 * window, self._patience * self._budget):
-            return False
-        if self._task.paired:  # ranks on one sample path never look noisy, yet say little about the mean
-            return True
-        if len(values) >= LONGEST * self._budget:
-            return evolution.noisiness > 0 or self._rival is not None
-        before, since = np.nan_to_num(values[-2 * window :], nan=np.inf).reshape(2, window)
-        improving = 1 - np.searchsorted(np.sort(before), since, side="right").mean() / window > 0.7
-        return evolution.noisiness > 0.6 and not improving
+        return self.descent.with_choices(self._lowest())

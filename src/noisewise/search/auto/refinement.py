@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud, directions
+from noisewise.search.auto.local import Descent, Local
 from noisewise.search.auto.newton import GROSS_MISFIT, Step, newton_step, reshaped
-from noisewise.search.base import SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.bowl import Bowl, ValueFit, fit_gradients, fit_values
 from noisewise.search.surrogate.hazard import chance_of_success
@@ -34,11 +35,13 @@ class _Reading:
     count: int
 
 
-class Refinement:
+class Refinement(Local):
     """Moves, shapes and sizes a cloud by one regression for each batch."""
 
-    def __init__(self, task: SearchTask, cloud: Cloud, budget: int) -> None:
-        self.cloud, self._task = cloud, task
+    def __init__(self, descent: Descent, cloud: Cloud) -> None:
+        super().__init__(descent, cloud)
+        self._task = task = descent.task
+        budget = descent.budget
         dim = task.space.dim
         self.block = 2 + min(int(math.sqrt(dim) - 0.2), 4) if task.paired else 2
         enough = min(5 * dim + 10, max(budget // 12, 12))
@@ -46,7 +49,7 @@ class Refinement:
         self._overreached = False  # the model has failed badly at some width
         self._resize(0)
 
-    def sample(self, rng: np.random.Generator) -> Array:
+    def _sample(self, rng: np.random.Generator) -> Array:
         """Offsets at many radii, which tell the slope from its bias, and in opposite pairs, which cancel curvature."""
         dim, count = self._task.space.dim, self.size
         offsets = directions(rng, count, dim) * rng.uniform(0.3, 1.3, (count, 1)) * math.sqrt(dim)
@@ -57,7 +60,7 @@ class Refinement:
             offsets[np.linspace(0, count // 2, max(2, count // 32), endpoint=False, dtype=int)] = 0  # pure noise
         return self.cloud.points(offsets.reshape(-1, dim))
 
-    def update(self, history: History) -> None:
+    def _update(self, history: History) -> None:
         cloud, reading = self.cloud, self._read(history)
         if reading is None:  # a plateau, or nothing but failures: look farther
             self.cloud = Cloud(cloud.space, cloud.centre, 2 * cloud.covariance)
@@ -70,15 +73,17 @@ class Refinement:
         self.cloud = Cloud(cloud.space, centre, growth * reshaped(cloud, reading.bowl, centre))
         self._resize(reading.count)
 
-    def widen(self, history: History) -> None:
+    def widened(self) -> Self:
         """Undo the shrinking of an earlier search, for as long as its wider data fit the model."""
         for _ in range(6):
             before = self.cloud.widths
-            self.update(history)
+            self._update(self.descent.history)
             if np.log(self.cloud.widths / before).mean() < 0.25:
-                return
+                break
+        return self
 
-    def recommend(self, history: History) -> Array:
+    def _lowest(self) -> Array:
+        history = self.descent.history
         cloud, reading = self.cloud, self._read(history)
         if reading is None:
             return cloud.centre

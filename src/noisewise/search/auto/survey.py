@@ -1,67 +1,45 @@
-"""Search of the whole space with a Gaussian process."""
+"""Search of a space with real numbers in it, which is taken to be smooth."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.search.auto.candidates import Candidates, opening_design
-from noisewise.search.auto.knowledge import Pool
+from noisewise.search.auto.candidates import Candidates
+from noisewise.search.auto.knowledge import Knowledge, Pool
+from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
 from noisewise.search.auto.terrain import Terrain
-from noisewise.search.base import Observation, Proposal, Search, SearchTask
-from noisewise.search.history import History
+from noisewise.search.base import SearchTask
 from noisewise.search.surrogate.gp import GaussianProcess, fit
+from noisewise.search.surrogate.penalties import without_penalties
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 
-POINTS_PER_BLOCK = 5  # that share their random numbers
-MAX_PENDING = 100  # the latest pending points, which new ones keep clear of
+OPENING_SHARE = 0.2  # of the points; in strong noise, fewer leave the model blind to a second basin
+LOST = 0.25  # the noise that the model gives a value for each unit above the lowest, when it explains too little
+QUIET = 0.1  # noise, beside the spread of the values
+FAIR_TRIAL = 1 / 3  # of its budget, before a survey may be called lost
 
 
-class Survey(Search):
+class Survey(Modelled):
     """Each point is the one whose measurement is expected to improve the final answer most.
 
     The model holds a bounded number of points. A larger budget repeats each of them, so the cost per run stays flat.
     """
 
     def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
-        self._space, self._rng = task.space, rng
-        space, budget = task.space, task.budget or MAX_SITES
-        self._repeats = math.ceil(budget / MAX_SITES)
-        self._planned, self._issued = budget // self._repeats, 0  # points, not counting repeats
-        self._history = History(space.dim)
-        self._terrain, self._limited = Terrain(task, self._history), task.limits > 0
-        self._promising: list[Array] = []
-        self._queue: deque[Proposal] = deque()
-        self._pending: dict[int, Array] = {}
-        self._model: GaussianProcess | None = None
-        self._modelled = 0  # observations that the model has seen
-        self._pool: Pool | None = None
-        self._best = self._terrain.allowed(np.full((1, space.dim), 0.5))[0] if task.start is None else task.start
+        space, budget = task.space, task.budget or OPEN_ENDED_PLAN
+        repeats = math.ceil(budget / MAX_SITES)
+        self._planned = budget // repeats  # points
         every_option = min(int(space.levels[space.categorical].max(initial=2)), self._planned)
-        size = max(min(2 * space.dim + 2, self._planned // 2), round(0.2 * self._planned), every_option)
-        self._opening: deque[Array] = deque(self._terrain.allowed(opening_design(space, size, task.start, rng), rng))
-
-    def ask(self) -> Proposal:
-        if not self._queue:
-            point, site = self._next_point(), self._issued
-            self._pending[site] = point
-            first_block = site // POINTS_PER_BLOCK * self._repeats
-            self._queue.extend(Proposal(point, first_block + k, site) for k in range(self._repeats))
-            self._issued += 1
-        return self._queue.popleft()
-
-    def tell(self, observation: Observation) -> None:
-        self._history.add(observation)
-        self._terrain.note(observation)
-        self._pending.pop(observation.tag, None)
-        if observation.tag is None and self._opening and len(self._history) % self._repeats == 0:
-            self._opening.pop()  # a measurement from elsewhere serves as well
+        opening = max(min(2 * space.dim + 2, self._planned // 2), round(OPENING_SHARE * self._planned), every_option)
+        super().__init__(task, rng, opening, repeats)
+        self._promising: list[Array] = []
+        self._model: GaussianProcess | None = None
 
     def recommend(self) -> Array:
-        if np.isnan(self._history.values).all():
+        if np.isnan(self.history.values).all():
             return self._best
         return Candidates(*self._fit(), np.random.default_rng(0)).lowest(self._best, rounds=6)
 
@@ -72,45 +50,46 @@ class Survey(Search):
         return Candidates(self._model, self._terrain, self._rng).basin(best)
 
     @property
+    def done(self) -> bool:
+        """One that is lost gives up early, unless there are choices to settle, which no other stage can do."""
+        tried = len(self.history) > FAIR_TRIAL * self._budget
+        return super().done or (tried and self.lost and not self._space.categorical.any())
+
+    @property
     def lost(self) -> bool:
         """The model puts much of the difference between good and bad settings down to noise."""
-        return self._model is not None and self._model.unexplained > 0.25 * math.sqrt(self._repeats)
+        return self._model is not None and self._model.unexplained > LOST * math.sqrt(self._repeats)
 
     @property
     def risky(self) -> bool:
         """Wild values keep falling on one side."""
         return self._model is not None and self._model.robust is not None
 
-    def _next_point(self) -> Array:
-        if self._opening:
-            return self._opening.popleft()
-        values = self._history.values
-        # A few more values change a model of many but little, and fitting is what takes the time.
-        stale = len(values) - self._modelled >= max(1, len(values) / (25 if len(values) <= 60 else 12))
-        if self._pool is None or self._pool.exhausted or stale:
-            worked = values[~np.isnan(values)]
-            if len(worked) < 3 or (np.ptp(worked) == 0 and not self._limited):
-                return np.asarray(self._terrain.allowed(self._rng.random((1, self._space.dim)), self._rng)[0])
-            (self._model, self._terrain), self._modelled = self._fit(), len(values)
-            self._pool = self._new_pool(self._model)
+    def _stale(self, seen: int) -> float:
+        """A few more values change a model of many but little, and fitting is what takes the time."""
+        return max(1, seen / (25 if seen <= 60 else 12))
+
+    def _may_be_quiet(self) -> bool:
+        return self._model is not None and self._model.least_noise < QUIET
+
+    def _take(self, pool: Pool) -> Array:
         # The knowledge gradient values what is learnt about the objective alone, so the limits get their own turns.
-        if self._promising and self._issued % 3:
-            return self._promising.pop()
-        return self._pool.take()
+        return self._promising.pop() if self._promising and self._points % 3 else pool.take()
 
     def _fit(self) -> tuple[GaussianProcess, Terrain]:
-        history = self._history
+        history, points = self.history, self.history.points
+        values = without_penalties(points, history.values)
         pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
-        sites = sites_of(history.points, history.values, history.seeds, self._best, pool, history.errors)
-        return fit(self._space, sites, self._model), self._terrain.refitted(self._best, pool)
+        sites = sites_of(points, values, history.seeds, self._best, pool, history.errors)
+        return fit(self._space, sites, self._model), self._terrain.refitted(points, values, self._best, pool)
 
-    def _new_pool(self, model: GaussianProcess) -> Pool:
-        candidates = Candidates(model, self._terrain, self._rng)
+    def _new_pool(self, pending: list[Array]) -> Pool:
+        self._model, self._terrain = self._fit()
+        candidates = Candidates(self._model, self._terrain, self._rng)
         self._best = candidates.lowest(self._best, rounds=2)
-        pending = list(self._pending.values())[-MAX_PENDING:]
         points = np.vstack([candidates.to_measure(self._best), *pending])
-        if self._limited:
+        if self._task.limits:
             self._promising = list(candidates.by_promise(points, self._best))
         # In strong noise one run never looks worth it, so look a second run ahead.
-        runs = self._repeats * (2 if self._issued < self._planned - 1 else 1)
-        return Pool(model, points, self._terrain.chance(points), len(pending), runs)
+        runs = self._repeats * (2 if self._points < self._planned - 1 else 1)
+        return Knowledge(self._model, points, self._terrain.chance(points), len(pending), runs)

@@ -7,7 +7,6 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.search.surrogate.gp import Sites as Sites
 from noisewise.search.surrogate.gp import fit
-from noisewise.search.surrogate.kernel import SHARED_LEVEL, SHARED_SHAPE
 from noisewise.search.surrogate.summary import MAX_SITES as MAX_SITES
 from noisewise.task.space import Space
 
@@ -51,9 +50,7 @@ class Model:
 
     def noise(self, means: Array) -> Array:
         """The sd of one run where the mean is `means`, all on the model's scale."""
-        process = self._process
-        shared = 0 if process._shared is None else process._variances[[SHARED_LEVEL, SHARED_SHAPE]] @ [1, 0.5]
-        return np.asarray(np.sqrt(process.noise_variance(means) + shared))
+        return np.asarray(np.sqrt(self._process.noise_variance(means, alone=True)))
 
     def to_loss(self, modelled: Array) -> Array:
         return self._process.to_value(modelled)

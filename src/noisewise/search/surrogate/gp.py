@@ -11,14 +11,15 @@ from noisewise.arrays import Array
 from noisewise.search.surrogate import kernel
 from noisewise.search.surrogate.kernel import (
     BEND,
-    BOWL,
     GROWTH,
     LENGTHS,
+    MAIN,
     NOISE,
     ROUGH,
     SHARED_LEVEL,
     SHARED_SHAPE,
     SMOOTH,
+    Features,
 )
 from noisewise.search.surrogate.outliers import Outliers, find_outliers
 from noisewise.search.surrogate.scale import Scale
@@ -48,6 +49,11 @@ def fit(
     return GaussianProcess(space, sites, earlier if earlier and earlier.robust else None, linear_up_to, robust)
 
 
+def fit_as_given(space: Space, sites: Sites, earlier: GaussianProcess | None = None) -> GaussianProcess:
+    """A model that takes every value at its word, for values that are tame already."""
+    return GaussianProcess(space, sites, earlier, np.inf, trusting=True)
+
+
 class GaussianProcess:
     """The posterior at the most probable hyperparameters. It works on its own scale; `to_value` leads back.
 
@@ -61,51 +67,68 @@ class GaussianProcess:
         earlier: GaussianProcess | None,
         linear_up_to: float,
         robust: GaussianProcess | None = None,
+        *,
+        trusting: bool = False,
     ) -> None:
         self.space, self.sites, self.robust = space, sites, robust
         n = len(sites.values)
         same_block = sites.blocks[:, None] == sites.blocks
         self._shared = same_block / sites.counts if same_block.sum() > n else None
-        self._bowl = kernel.bowl_terms(space, sites.points) @ kernel.bowl_terms(space, sites.points).T
-        self._few_valued = len(np.unique(sites.values)) <= min(5, n / 3)  # as 0/1 outcomes are; none is wild
-        self._prior_mean, self._prior_precision = kernel.hyperprior(space.dim, float(np.median(sites.counts)))
+        self._kernel: kernel.Kernel = kernel.Kernel(space) if earlier is None else earlier._kernel
+        self._features = self._kernel.features(sites.points)
+        self._trusting = trusting or len(np.unique(sites.values)) <= min(5, n / 3)  # as of 0/1 outcomes: none is wild
+        self._prior_mean, self._prior_precision = self._kernel.hyperprior(float(np.median(sites.counts)), tame=trusting)
         self._theta: Array = self._prior_mean.copy()
         self.outliers = Outliers(np.zeros(n, bool), np.ones(n), one_sided=False)
         self._expected: Array = sites.values  # for each site, by the others
         self._lowest, self._excess = 0.0, np.zeros(n)  # of the fitted means
-        self._scale: Scale = self._choose_scale(linear_up_to)
-        resumed = earlier is not None and self._resume(earlier, linear_up_to)
+        self._scale: Scale
+        if trusting:
+            self._scale = Scale(float(sites.values.mean()), float(sites.values.std()) or 1.0, np.inf)
+            self._note_fitted(self.to_model(sites.values))
+            self._theta = self._theta if earlier is None else earlier._theta
+        else:
+            self._scale = self._choose_scale(linear_up_to)
+        resumed = earlier is not None and (trusting or self._resume(earlier, linear_up_to))
         self._stated: Array = np.zeros(n)  # the variances that came with the values, on the model's scale
         if sites.errors is not None:
             known = np.nan_to_num(sites.errors)
             self._stated = ((self.to_model(sites.values + known) - self.to_model(sites.values - known)) / 2) ** 2
         self._factor(self._theta)
-        for _ in range(2 if resumed else 10):
-            self._reweigh()
+        for _ in range((1 if trusting else 2) if resumed else 10):
+            if not trusting:
+                self._reweigh()
             self._climb()
 
     def mean(self, points: Array) -> Array:
-        return np.asarray(self._covariance(points, self.sites.points) @ self._alpha)
+        return np.asarray(self._covariance(self._kernel.features(points), self._features) @ self._alpha)
 
     def marginal(self, points: Array) -> tuple[Array, Array]:
         """The mean and the variance at each point."""
-        cross = self._covariance(points, self.sites.points)
-        prior = self._variances[[SMOOTH, ROUGH]].sum() + kernel.CONSTANT_VARIANCE
-        prior += self._variances[BOWL] * (kernel.bowl_terms(self.space, points) ** 2).sum(axis=1)
+        at = self._kernel.features(points)
+        cross, prior = self._covariance(at, self._features), self._kernel.variance(at, self._variances, self._lengths)
         return cross @ self._alpha, np.maximum(prior - ((cross @ self._whitener.T) ** 2).sum(axis=1), 1e-18)
 
     def joint(self, points: Array) -> tuple[Array, Array]:
         """The means at the points, and their covariance."""
-        cross = self._covariance(points, self.sites.points)
+        at = self._kernel.features(points)
+        cross = self._covariance(at, self._features)
         explained = cross @ self._whitener.T
-        return cross @ self._alpha, self._covariance(points, points) - explained @ explained.T
+        return cross @ self._alpha, self._covariance(at, at) - explained @ explained.T
 
-    def noise_variance(self, means: Array) -> Array:
-        """Of one run where the mean is `means`, apart from what the rest of its block reveals."""
+    @property
+    def least_noise(self) -> float:
+        """The standard deviation of one run at the best settings."""
+        return float(np.sqrt(self.noise_variance(np.array([self._lowest]))[0]))
+
+    def noise_variance(self, means: Array, *, alone: bool = False) -> Array:
+        """Of one run where the mean is `means`: apart from what the rest of its block reveals, unless it is `alone`."""
         variances = self._variances
         noise = variances[NOISE] + variances[GROWTH] * np.maximum(means - self._lowest, 0) ** 2 + self._jitter
-        noise = noise + np.median(self._stated * self.sites.counts)
-        return np.asarray(noise if self._shared is None else noise + 0.5 * variances[SHARED_SHAPE])
+        if self.sites.errors is not None:
+            noise = noise + np.median(self._stated * self.sites.counts)
+        shared = variances[SHARED_LEVEL] + variances[SHARED_SHAPE] if alone else 0.5 * variances[SHARED_SHAPE]
+        return np.asarray(noise if self._shared is None else noise + shared)
 
     def to_model(self, values: Array) -> Array:
         return self._scale.to_model(values, np.exp(self._theta[BEND]))
@@ -115,7 +138,17 @@ class GaussianProcess:
 
     @property
     def lengths(self) -> Array:
+        """One for each input."""
+        return self._lengths[: self.space.dim]
+
+    @property
+    def _lengths(self) -> Array:
         return np.exp(self._theta[LENGTHS:])
+
+    def left_out(self) -> tuple[Array, Array]:
+        """For each site, the mean and the variance of its value as the other sites predict it."""
+        precision = (self._whitener**2).sum(axis=0)
+        return self._targets - self._alpha / precision, 1 / precision
 
     @property
     def unexplained(self) -> float:
@@ -140,7 +173,7 @@ class GaussianProcess:
     def _choose_scale(self, linear_up_to: float) -> Scale:
         """Whatever can happen at a good setting stays below the knee, so that it counts in full towards the mean."""
         values = self.sites.values
-        if self._few_valued:
+        if self._trusting:
             return Scale.of(values, float(values.max()))
         ranked = np.argsort((self.robust or self)._expected, kind="stable")
         good = np.sort(values[ranked[: max(len(values) // 3, 2)]])
@@ -150,23 +183,19 @@ class GaussianProcess:
         fair = ranked[: 3 * len(values) // 4]
         return Scale.of(values, float(values[fair[self.robust.outliers.wild[fair]]].max(initial=knee))).covering(values)
 
-    def _covariance(self, a: Array, b: Array) -> Array:
-        smooth, rough, _ = kernel.correlations(self.space, a, b, self.lengths)
-        bowl = kernel.bowl_terms(self.space, a) @ kernel.bowl_terms(self.space, b).T
-        of = self._variances
-        return np.asarray(of[SMOOTH] * smooth + of[ROUGH] * rough + of[BOWL] * bowl + kernel.CONSTANT_VARIANCE)
+    def _covariance(self, a: Features, b: Features) -> Array:
+        return _total(self._kernel.parts(a, b, self._lengths)[0], self._variances)
 
     def _factor(self, theta: Array) -> float:
         """Adopt `theta`, and return its log posterior."""
         sites, variances = self.sites, np.exp(2 * theta[:LENGTHS])
-        smooth, rough, decline = kernel.correlations(self.space, sites.points, sites.points, np.exp(theta[LENGTHS:]))
-        parts, rough_variance = {SMOOTH: smooth, ROUGH: rough, BOWL: self._bowl}, variances[ROUGH]
+        parts, rough_decline = self._kernel.parts(self._features, self._features, np.exp(theta[LENGTHS:]))
+        declines = {SMOOTH: parts[SMOOTH], ROUGH: rough_decline}
         if self._shared is not None:
-            parts |= {SHARED_LEVEL: self._shared, SHARED_SHAPE: self._shared * rough}
-            rough_variance = rough_variance + variances[SHARED_SHAPE] * self._shared
-        covariance = np.full_like(smooth, kernel.CONSTANT_VARIANCE)
-        for name, part in parts.items():
-            covariance += variances[name] * part
+            shape = ROUGH if ROUGH in parts else SMOOTH
+            parts |= {SHARED_LEVEL: self._shared, SHARED_SHAPE: self._shared * parts[shape]}
+            declines[SHARED_SHAPE] = self._shared * declines[shape]
+        covariance = _total(parts, variances)
         jitter = JITTER * covariance.diagonal().max()
         noise = (variances[NOISE] + variances[GROWTH] * self._excess**2) / sites.counts + jitter + self._stated
         covariance.flat[:: len(noise) + 1] += noise * self.outliers.inflation
@@ -174,7 +203,7 @@ class GaussianProcess:
         if failed:
             return -np.inf
         self._theta, self._variances, self._parts, self._noise, self._jitter = theta, variances, parts, noise, jitter
-        self._decline = variances[SMOOTH] * smooth + rough_variance * decline
+        self._declines = declines
         self._whitener = lapack.dtrtri(lower, lower=True)[0]
         self._targets = self._scale.to_model(sites.values, np.exp(theta[BEND]))
         whitened = self._whitener @ self._targets
@@ -210,9 +239,10 @@ class GaussianProcess:
         for name, shape in ((NOISE, 1.0), (GROWTH, self._excess**2)):
             diagonal = 2 * variances[name] * shape * self.outliers.inflation / sites.counts
             pulls[name], traces[name] = diagonal * alpha, diagonal @ inverse.diagonal()
-        for axis, length in enumerate(self.lengths):
-            part = self._decline * kernel.axis_gaps(self.space, sites.points, sites.points, axis)
-            pulls[LENGTHS + axis], traces[LENGTHS + axis] = part @ alpha / length**2, np.vdot(part, inverse) / length**2
+        decline = np.asarray(sum(variances[name] * part for name, part in self._declines.items()))
+        pulls[LENGTHS:], traces[LENGTHS:] = self._kernel.by_lengths(
+            self._features, self._lengths, decline, variances[MAIN], alpha, inverse
+        )
         # Stretching the targets acts as shrinking the covariance twice as fast would.
         bend = np.exp(self._theta[BEND])
         over = self._scale.overshoot(sites.values, bend)
@@ -224,7 +254,7 @@ class GaussianProcess:
         precision = (self._whitener**2).sum(axis=0)
         residuals, noise = self._alpha / precision, self._noise * self.outliers.inflation
         self._expected = self.to_value(self._targets - residuals)
-        if self.robust is None and not self._few_valued:
+        if self.robust is None and not self._trusting:
             self.outliers = find_outliers(residuals, self._noise, np.maximum(1 / precision - noise, 0))
         self._note_fitted(self._targets - noise * self._alpha if self._shared is None else self.mean(self.sites.points))
         self._factor(self._theta)
@@ -232,3 +262,10 @@ class GaussianProcess:
     def _note_fitted(self, means: Array) -> None:
         self._lowest = float(means.min())
         self._excess = means - self._lowest
+
+
+def _total(parts: dict[int, Array], variances: Array) -> Array:
+    total = np.full_like(parts[SMOOTH], kernel.CONSTANT_VARIANCE)
+    for name, part in parts.items():
+        total += variances[name] * part
+    return total

@@ -6,8 +6,12 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
+from noisewise.search.settings import Settings
 
 WILD_VARIANCE = 50.0  # of a wild value's noise, over the usual
+# How far beyond the usual values a broken one lies, in their ranges. A loss may be a real risk, so it gets more room.
+WINDFALL, LOSS = 2.0, 100.0
+MAX_BROKEN = 2
 
 
 class Outliers(NamedTuple):
@@ -32,3 +36,28 @@ def find_outliers(residuals: Array, noise: Array, doubt: Array | float = 0.0) ->
     losses, windfalls = np.count_nonzero(residuals[wild] > 0), np.count_nonzero(residuals[wild] < 0)
     one_sided = bool(losses >= 3 + 4 * windfalls or windfalls >= 4 + 4 * losses)
     return Outliers(wild, np.maximum((1 / precision - doubt) / noise, 1.0), one_sided)
+
+
+def usual_range(values: Array) -> tuple[float, float]:
+    """Beyond it, a value may well be broken. There is no telling among few values, or equal ones."""
+    low, high = np.nanquantile(values, [0.05, 0.75]).tolist()
+    if len(values) < 10 or low == high:
+        return -np.inf, np.inf
+    return low - WINDFALL * (high - low), high + LOSS * (high - low)
+
+
+def without_broken(points: Array, values: Array) -> Array:
+    """The values, with those that the other runs of their setting flatly contradict put right by those runs.
+
+    More than a few are no accident, and stay.
+    """
+    settings = Settings(points, values)
+    if not settings.freedom:
+        return values
+    least, most = usual_range(values)
+    for far, few in ((values < least, MAX_BROKEN + len(values) // 50), (values > most, MAX_BROKEN)):
+        if far.any():
+            others = Settings(points, np.where(far, np.nan, values)).means[settings.setting]
+            broken = far & ~np.isnan(others)
+            values = np.where(broken, others, values) if broken.sum() <= few else values
+    return values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,15 @@ from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
 from noisewise.search.instances.racing import OverInstances
 from noisewise.search.registry import resolve
+from noisewise.search.settings import Settings, every_setting, unseen
+from noisewise.search.surrogate.levels import coarse
 from noisewise.task.space import Space
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.by_hand import Dialled, proven
 from noisewise.verbs.minimize.conclusion import conclude
 from noisewise.verbs.minimize.frame import Frame
 from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
-from noisewise.verbs.minimize.schedule import reserve_of
+from noisewise.verbs.minimize.schedule import reserve_of, reviewed
 from noisewise.verbs.minimize.verdict import Verdict
 
 
@@ -122,6 +125,18 @@ class Optimization(Ledger):
         if isinstance(self._search, OverInstances):
             return self._search.settled().headroom(self._pick())
         return headroom(self._brief, self._searched, self._pick(), excesses)
+
+    def exhausted(self) -> bool:
+        """There is no noise, and every setting has been tried."""
+        every, searched = self._every_setting, self._searched
+        if every is None or not len(every) < len(searched) < 2 * len(every) + 20:  # by then, repeats have told
+            return False
+        silent = Settings(searched.points, searched.values).exact and bool(np.isnan(searched.errors).all())
+        return silent and not (self.task.limits or self.task.instances) and not len(unseen(every, searched.points))
+
+    @cached_property
+    def _every_setting(self) -> Array | None:
+        return every_setting(self._brief)
 
     def adopt(
         self,
@@ -245,6 +260,7 @@ class Optimization(Ledger):
                 self._searched.add(observation)
                 self._searched_trials.append(trial)
                 self._search.tell(observation)
+                self._review_reserve()
         elif for_verdict:
             self._verdict.tell(observation, trial.purpose)
             if self._dialled.displaces(observation, trial.purpose, self._verdict.point):
@@ -261,6 +277,18 @@ class Optimization(Ledger):
             self._verdict.ask()
         for observation, purpose in self._dialled.told:
             self._verdict.tell(observation, purpose)
+
+    def _review_reserve(self) -> None:
+        """From the planned end of the search on, give it the runs that the verdict will not need."""
+        task, budget = self.task, self.task.budget
+        if budget is None or task.limits or task.instances or self._ended is not Status.BUDGET_SPENT:
+            return
+        usual = reserve_of(task, budget)
+        spare = self.issued - (budget - sum(usual))
+        if spare >= 0 and (self.nfev % (1 + budget // 200) == 0 or self.issued == self._search_ends):
+            reserve = reviewed(usual, self._searched, self.frame.start, tabular=bool(coarse(self.frame.space).all()))
+            self._search_ends = max(budget - sum(reserve), self.issued)
+            self._reserve = reserve._replace(confirm=max(budget - self._search_ends - reserve.baseline, 0))
 
     def _observation(self, trial: Trial, point: Array, tag: Any = None) -> Observation:
         loss = math.nan if trial.value is None else self._sign * trial.value

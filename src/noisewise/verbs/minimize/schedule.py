@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
+import numpy as np
+from scipy import special
+
+from noisewise.arrays import Array
+from noisewise.search.history import History
+from noisewise.search.settings import Settings
 from noisewise.task.task import Task
+
+PRECISION = 0.125  # the standard error that is wanted of the verdict, as a share of what the search has gained
+CAUTION = 0.75  # the confidence with which the noise is taken to be no larger
+LEAST_SHARE = 0.3  # of the usual fresh runs: they are cheap where the budget is large, and show a rare loss
+REVIEWED = 2000  # the latest runs
 
 
 class Reserve(NamedTuple):
-    """The evaluations that are kept back from the search."""
+    """The evaluations that are kept back from the search, until its repeats show that fewer will do."""
 
     confirm: int
     baseline: int
@@ -36,3 +48,26 @@ def _for_instances(count: int, budget: int, usual: Reserve) -> Reserve:
     settings = 2 if usual.baseline else 1
     runs = min(max(usual.confirm, count + max(count // 2, 4)), max(3 * budget // (10 * settings), 2))
     return Reserve(runs, runs * (settings - 1))
+
+
+def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabular: bool) -> Reserve:
+    """The part of the reserve that the noise calls for. It is set before any fresh run, so it biases none."""
+    settings = Settings(searched.points[-REVIEWED:], searched.values[-REVIEWED:])
+    if not settings.freedom:
+        return reserve
+    if settings.exact and np.isnan(searched.errors).all():
+        # One run would show again what has been measured. A model's answer must also be held against the best seen.
+        confirm = 2 if tabular else 3
+        return Reserve(min(reserve.confirm, confirm), min(reserve.baseline, 2))
+    repeated = settings.good & (settings.counts > 1)
+    noise_sd, freedom = settings.noise_sd_of(repeated), (settings.counts[repeated] - 1).sum()
+    if not noise_sd or settings.flaky:
+        return reserve
+    worked = searched.values[~np.isnan(searched.values)]
+    at_start = worked[:0] if start is None else searched.values[(searched.points == start).all(axis=1)]
+    gain = np.nanmin([np.quantile(worked, 0.75), *at_start]) - np.quantile(worked, 0.05)
+    most_noise = noise_sd * math.sqrt(freedom / special.chdtri(freedom, CAUTION))
+    if most_noise >= PRECISION * gain * math.sqrt(reserve.confirm):
+        return reserve
+    confirm = max(math.ceil((most_noise / (PRECISION * gain)) ** 2), round(LEAST_SHARE * reserve.confirm), 2)
+    return Reserve(min(confirm, reserve.confirm), min(confirm, reserve.baseline))

@@ -36,7 +36,7 @@ class Steering:
             return Ending(Status.TIME_UP, run.issued if run.searching else run.search_ends, run.issued)
         if not run.searching:
             return None
-        return self._out_of_time(run) or _converged(run) or self._new_plan(run)
+        return self._out_of_time(run) or _exhausted(run) or _converged(run) or self._new_plan(run)
 
     def issued(self, trial: Trial | None) -> None:
         if self.pace is not None and trial is not None:
@@ -70,6 +70,12 @@ class Steering:
             wanted = min(wanted, self._fits)
         plan = Plan(None if wanted == math.inf else int(wanted))
         return None if plan.evaluations == run.planned else plan
+
+
+def _exhausted(run: Optimization) -> Ending | None:
+    if not run.exhausted():
+        return None
+    return _ending(run, Status.EXHAUSTED, 2 if run.task.x0 is None else 4)
 
 
 def _converged(run: Optimization) -> Ending | None:
