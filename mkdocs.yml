@@ -28,6 +28,7 @@ nav:
       - select.md
       - studies.md
       - lab.md
+      - sheets.md
       - report.md
       - plan.md
       - roots.md

@@ -6,7 +6,8 @@ from noisewise.lab.sheet import STUDY, TRIAL
 from noisewise.study.codec import Row
 from noisewise.study.record import Record
 from noisewise.tables import Table
-from noisewise.tables.cells import Cell, as_number, folded, is_missing
+from noisewise.tables.cells import Cell, as_number, is_missing
+from noisewise.tables.spelling import loose
 from noisewise.task.space import Listed, Space
 
 _NEAR = 0.05  # of an input's range
@@ -21,7 +22,7 @@ def trial_numbers(
     cells = table.cells(TRIAL)
     stamps = table.texts(STUDY) if table.has(STUDY) else [""] * len(table)
     numbers = {row: _whole(cell) for row, cell in enumerate(cells) if not is_missing(cell)}
-    for row in (row for row in numbers if folded(stamps[row]) not in ("", record.settings["id"])):
+    for row in (row for row in numbers if loose(stamps[row]) not in ("", record.settings["id"])):
         raise table.error(row, STUDY, "this row is from another study. To use its measurements here, give --add.")
     unstamped = [row for row in numbers if not stamps[row]]
     if unstamped and not numbered:

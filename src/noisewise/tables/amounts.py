@@ -14,6 +14,7 @@ _AMOUNT = re.compile(
     rf"(?: ?(?:±|\+/?-) ?(?P<error>{_DIGITS})(?: ?(?P<last>{_UNIT}))?)?"
     r"(?: ?(?:[*†‡]+|\[[a-z]\]))?"  # the mark of a footnote
 )
+_SIMPLE = re.compile(r"(-?[0-9]{1,20}(?:[.,][0-9]+)?) ?(%?)")  # most cells, which need no more than this
 _POWER = re.compile(r" ?[x×*·] ?10(?:\^|(?=-))([-+]?\d+)")
 _DURATION = re.compile(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)|()(\d+):(\d\d\.\d+)")
 _LONGEST = 60
@@ -30,7 +31,11 @@ class Amount(NamedTuple):
 
 
 def amount_in(cell: Cell) -> Amount | None:
-    if isinstance(cell, float) or is_number(cell):
+    if isinstance(cell, float):
+        return Amount(cell)
+    if found := _SIMPLE.fullmatch(cell):
+        return Amount(found[1], found[2])
+    if is_number(cell):
         return Amount(cell)
     if len(cell) > _LONGEST:
         return None

@@ -34,6 +34,8 @@ class _Column:
         self.numeric = holds_numbers((cell for cell in sample if not _label(cell)), results=True)
         self._full = sample.count("") <= 0.4 * len(sample)
         texts = {cell for cell in cells if isinstance(cell, str) and not cell[-1:].isdigit()}
+        if len(texts) > 5 * _SAMPLE_ROWS:  # notes, or numbers with a unit, and too many to look up
+            texts &= {*cells[:_EDGE], *cells[-_EDGE:]}
         self.labels = {text: kind for text in texts.difference(options) if (kind := _label(text))}
 
     @cached_property
@@ -54,7 +56,8 @@ class _Column:
 
     def towers(self, row: int) -> bool:
         """As a total does, even if rows have changed since it was taken."""
-        return bool(abs(self._values[row]) > 1.5 * np.nan_to_num(np.abs(self._values[:row])).max(initial=0))
+        above = np.abs([self._number(cell) for cell in self.cells[: row : 1 + row // _SAMPLE_ROWS]])
+        return bool(abs(self._number(self.cells[row])) > 1.5 * np.nan_to_num(above).max(initial=0))
 
     def statistic(self, row: int, others: Array, *, any_kind: bool) -> str:
         """Which statistic of the `others` the cell is, as far as its digits go. Empty if it is none."""
@@ -124,7 +127,8 @@ class _Sieve:
             return f"a summary, `{column.cells[row]}`" if summary else None
         # A centre point lies at the mean of the other settings, and 1 + 2 is 3.
         digits = sum(len(as_text(column.cells[row]).strip("-0.,").replace(".", "")) for column in numbers)
-        kinds = self._statistics(row, numbers, any_kind=False) if digits >= 3 else []
+        suspect = odd or self._length <= _SAMPLE_ROWS or numbers[-1].towers(row)
+        kinds = self._statistics(row, numbers, any_kind=False) if digits >= 3 and suspect else []
         if "sum" in kinds and (odd or row >= 4):
             return "the sum of other rows"
         closing = odd and row >= max(self._length - _FOOT, 4)

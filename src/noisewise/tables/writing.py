@@ -71,24 +71,32 @@ def as_file(rows: Rows, suffix: str, *, fill_in: int = 1) -> bytes:
         return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8
 
     import openpyxl
+    from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font, PatternFill
+    from openpyxl.utils import get_column_letter
 
-    book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title, sheet.freeze_panes = "Trials", "A2"
-    for row_number, row in enumerate(rows, 1):
-        for column, value in enumerate(row, 1):
-            cell = sheet.cell(row_number, column)
-            if not isinstance(value, str):
-                cell.value = value
-            elif value:
-                cell.value = printable(value)
-                cell.data_type, cell.quotePrefix = "s", True
-            if row_number == 1:
-                cell.font = Font(bold=True)
-                sheet.column_dimensions[cell.column_letter].width = min(max(len(str(value)) + 3, 12), 40)
-            elif column > len(row) - fill_in:
-                cell.fill = PatternFill("solid", fgColor="FFF6D5")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("Trials")
+    sheet.freeze_panes = "A2"
+    for column, name in enumerate(rows[0], 1):
+        sheet.column_dimensions[get_column_letter(column)].width = min(max(len(str(name)) + 3, 12), 40)
+
+    def styled(value: str | float, **style: Any) -> Any:
+        content = (printable(value) or None) if isinstance(value, str) else value
+        risky = isinstance(content, str) and not content[0].isalpha()
+        if not style and not risky:
+            return content  # far quicker than a styled cell
+        cell = WriteOnlyCell(sheet, content)
+        if risky:
+            cell.data_type, cell.quotePrefix = "s", True
+        for key, own in style.items():
+            setattr(cell, key, own)
+        return cell
+
+    shade, given = PatternFill("solid", fgColor="FFF6D5"), len(rows[0]) - fill_in
+    sheet.append([styled(name, font=Font(bold=True)) for name in rows[0]])
+    for row in rows[1:]:
+        sheet.append([*map(styled, row[:given]), *(styled(value, fill=shade) for value in row[given:])])
     file = io.BytesIO()
     book.save(file)
     return file.getvalue()
