@@ -65,6 +65,8 @@ LAYOUTS = {
     "unknown vial number": sheet("Pullo,a,b,y", "7{r:02}{i:02}," + PLAIN),
     "unknown code": sheet("Koodi,a,b,y", "JB-{r}a," + PLAIN),
     "unknown outcome": sheet("a,b,Puhtaus,y", "{heat},{wait},{z:.3f},{y}"),
+    "coarse unknown outcome": sheet("a,b,Pinta-ala,y", "{heat},{wait},{z:.0f},{y}"),
+    "outcome named like a setting": sheet("a,b,final pH,y", "{heat},{wait},{z:.2f},{y}"),
     "known outcome": sheet("a,b,Pureté (%),y", "{heat},{wait},{z:.3f},{y}"),
     "unknown notes": sheet("a,b,Huomiot,y", "{heat},{wait},went cloudy after {i} minutes,{y}"),
     "dates": sheet("When,a,b,y", "2024-03-{i:02} 10:30," + PLAIN),
@@ -103,6 +105,10 @@ def test_the_account_names_what_is_left_out_and_its_flag_brings_it_back(read):
         ("pooling,y\nmin,1.5\nmax,3.5\nsum,4\nmean,2.25\n", ["pooling"]),
         ("a,b,y\n10,1,5\n30,1,7\n10,3,4\n30,3,8\n20,2,6\n", ["a", "b"]),  # the centre point is the mean of the others
         ("a,y\n1,1\n2,2\n3,3\n", ["a"]),
+        (
+            "p,q,x,y\n" + "".join(f"{i % 2},{i // 2 % 2},{x:.3f},{y:.3f}\n" for i, (x, y, _) in enumerate(NOISE[:16])),
+            ["p", "q", "x"],
+        ),
         ("op,y\n" + "none,1\nmean,1\nNA,2\nmax,3\nmean,2\navg_pool,2\n" * 4, ["op"]),
         ("op,p,y\n" + "max,1,5\nmax,2,6\nmean,,7\n" * 3, ["op", "p"]),
         ("n,theta,y\n6,0,1\n6,5,2\n8,0,3\n8,5,5\n", ["n", "theta"]),
@@ -123,6 +129,16 @@ def test_what_only_looks_like_bookkeeping_is_kept(read, text, inputs):
     measurements = read(text, "y")
     assert list(measurements.inputs) == inputs
     assert len(measurements.rows) == text.count("\n") - 1
+
+
+def test_an_input_beside_a_factorial_stays_if_it_moves_the_result(read):
+    rows = (f"{heat},{wait},{z:.2f},{y + 9 * z:.1f}" for (heat, wait, y), z in zip(RUNS, NOISE[:, 1], strict=True))
+    assert list(read("\n".join(["a,b,c,y", *rows]), "y").inputs) == ["a", "b", "c"]
+
+
+def test_headings_between_groups_of_rows_are_an_input(read):
+    measurements = read("t,y\nCatalyst A\n1,5\n2,6\nCatalyst B\n1,7\n2,9\n", "y")
+    assert measurements.inputs == {"Catalyst": ["Catalyst A"] * 2 + ["Catalyst B"] * 2, "t": [1, 2, 1, 2]}
 
 
 def test_subtotals_between_groups_are_left_out(read):
@@ -148,6 +164,7 @@ def test_a_block_that_varies_is_handed_on(read, column):
         "a,y,y.1",
         "a,Run 1 y,Run 2 y",
         "a,y A,y B",
+        "a,y (1st),y (2nd)",
         "a,Rep 1,Rep 2",
         "a,y,\n,1,2",
         ",y,\na,rep 1,rep 2",

@@ -1,5 +1,6 @@
 """Which columns of a table of results are inputs, which are blocks, and why the others are neither."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -87,6 +88,11 @@ class _Column:
         """As the levels of a design do."""
         return 2 * self.levels <= self.rows or sum(count > 1 for count in self._counts.values()) >= 0.6 * self.levels
 
+    @property
+    def is_even(self) -> bool:
+        """As the levels of a planned design are."""
+        return self.recurs and max(self._counts.values(), default=0) <= 1.5 * min(self._counts.values(), default=0)
+
     @cached_property
     def codes(self) -> Array:
         places = {cell: place for place, cell in enumerate(self._counts)}
@@ -114,14 +120,15 @@ class _Column:
             return NOTES
         if self._is_dated():
             return DATE
-        if names.is_measured(heading) and self.numeric and (self.after or not self.recurs):
+        planned = self.is_even and (self.levels < 4 or self.rows >= 6 * self.levels)  # as a `cost` may be, in a grid
+        if names.is_measured(heading) and self.numeric and (self.after or not planned):
             return MEASURED
         if 2 * filled <= self.rows and not (names.is_setting(heading) and filled):
             return _SPARSE
         if self.levels == 1:
             return _CONSTANT
         if self.levels == self.rows and self.rows > 3 and not names.is_setting(heading):
-            return LABEL if names.ends_like_label(heading) or self._counts_off(self.rows) else None
+            return LABEL if names.ends_like_label(heading) or self._counts_off() else None
         return None
 
     def is_block(self) -> bool:
@@ -132,7 +139,7 @@ class _Column:
             return 1 < len({day_of(cell) or as_text(cell).partition(".")[0] for cell in self._counts}) <= self.rows / 2
         if not names.is_block(self.heading) or not self.recurs:
             return False
-        return not self.numeric or self._counts_off(self.levels) or names.ends_like_label(self.heading)
+        return not self.numeric or np.ptp(self.values) == self.levels - 1 or names.ends_like_label(self.heading)
 
     def is_prose(self) -> bool:
         return not self.numeric and sum(len(text.split()) for text in self._sample) >= 3 * len(self._sample)
@@ -152,9 +159,9 @@ class _Column:
             and (not self.is_serial())
         )
 
-    def _counts_off(self, count: int) -> bool:
-        """Whether its values are so many whole numbers in a row, in any order. A few may be missing from a long run."""
-        values = self.values
+    def _counts_off(self) -> bool:
+        """Whether its values are whole numbers in a row, in any order. A few may be missing from a long run."""
+        values, count = self.values, self.rows
         if np.isnan(values).any() or (values % 1).any():
             return False
         return bool(np.ptp(values) < 1.2 * count and (values.min() in (0, 1) or count > 8))
@@ -174,6 +181,7 @@ def _by_layout(columns: Sequence[_Column], kept: Sequence[_Column], result: Arra
     if kept or any(not column.after for column in columns):
         late = (column for column in columns if column.after and not column.recurs)
         reasons = {c.name: MEASURED if c.numeric else NOTES for c in late if not names.is_setting(c.heading)}
+    reasons |= _beside_a_factorial([column for column in columns if column.name not in reasons], result)
     columns = [column for column in columns if column.name not in reasons]
     design = [*kept, *(column for column in columns if column.recurs or names.is_setting(column.heading))]
     loose = [column for column in columns if column not in design]
@@ -181,21 +189,59 @@ def _by_layout(columns: Sequence[_Column], kept: Sequence[_Column], result: Arra
         numbers = [column for column in loose if column.numeric]
         labels = [c for c in loose if not c.numeric and numbers and (c.is_serial() or c.is_prose())]
         return reasons | {column.name: NOTES if column.is_prose() else LABEL for column in labels}
-    setting = np.unique(np.column_stack([column.codes for column in design]), axis=0, return_inverse=True)[1].ravel()
+    setting = _settings_of(design)
     sizes = np.bincount(setting)
     planned = all(column.recurs for column in design) and len(sizes) >= 4 and np.median(sizes) * 3 >= sizes.max()
+    planned &= len(design) > 1 or design[0].numeric or len(loose) == 1
     for column in loose:
         if column.is_prose() and not column.numeric:
             reasons[column.name] = NOTES
         elif not column.numeric:
             # A name such as XPhos is an option unless the other inputs already set the rows apart.
-            if column.is_serial() and (sizes.max() == 1 or _explains(setting, result)):
+            if column.is_serial() and (sizes.max() == 1 or (len(sizes) >= 4 and _explains(setting, result))):
                 reasons[column.name] = LABEL
         elif column.is_serial() and _explains(setting, result) and not _adds_to(setting, column.values, result):
             reasons[column.name] = LABEL
         elif planned and (sizes.max() == 1 or _is_outcome(setting, column.values, result)):
             reasons[column.name] = LABEL if column.is_serial() else MEASURED
     return reasons
+
+
+def _beside_a_factorial(columns: Sequence[_Column], result: Array) -> dict[str, str]:
+    """Where some columns are crossed in full, numbers that wander from run to run were observed, and not set."""
+    if all(column.is_even or not column.numeric or column.levels < 4 for column in columns):
+        return {}
+    crossed: list[_Column] = []
+    for column in sorted((column for column in columns if column.is_even), key=lambda column: column.levels):
+        sizes = np.bincount(_settings_of([*crossed, column]))
+        if len(sizes) == math.prod(own.levels for own in (*crossed, column)) and np.ptp(sizes) <= 1:
+            crossed.append(column)
+    if len(crossed) < 2:
+        return {}
+    setting = _settings_of(crossed)
+    groups, repeated = setting.max() + 1, np.bincount(setting).min() > 1
+    enough = _explains(setting, result)
+    if not enough and (groups < 6 or len(setting) > 4 * groups):
+        return {}  # a space-filling design balances its few options too
+
+    def wanders(column: _Column) -> bool:
+        if not column.recurs:
+            return enough or not names.is_setting(column.heading)
+        split = _settings_of([*crossed, column]).max() + 1
+        return repeated and not column.is_even and not names.is_setting(column.heading) and split > 1.5 * groups
+
+    odd = [column for column in columns if column.numeric and column.levels >= 4 and wanders(column)]
+    if any(_adds_to(setting, column.values, result) and not _explains(setting, column.values) for column in odd):
+        return {}
+    return {column.name: LABEL if column.is_serial() else MEASURED for column in odd}
+
+
+def _settings_of(columns: Sequence[_Column]) -> Array:
+    """A number for each row, from 0, which is the same where all these columns are."""
+    setting = np.zeros(columns[0].rows, int)
+    for column in columns:
+        setting = np.unique(setting * (column.levels + 1) + column.codes, return_inverse=True)[1]
+    return setting
 
 
 def _last_resort(table: Table, columns: Sequence[_Column], reasons: dict[str, str]) -> list[str]:

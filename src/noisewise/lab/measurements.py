@@ -124,11 +124,12 @@ def _all_sources(table: Table, targets: Sequence[str], flags: Flags) -> list[Sou
 
 
 def _inputs(table: Table, columns: Sequence[str], flags: Flags) -> dict[str, list[Any]]:
-    inputs = {}
+    inputs, gone = {}, set[int]()
     for name in columns:
         others = [other for other in columns if other != name]
         inputs[name] = input_values(table, name, others, match_case=flags.match_case)
-        lacking = [row for row, value in enumerate(inputs[name]) if value is None]
+        lacking = [row for row, value in enumerate(inputs[name]) if value is None and row not in gone]
+        gone.update(lacking)
         note_left_out(table, lacking, f"no value of `{name}` (--fill-down '{name}' if it is as above)")
     return inputs
 

@@ -48,7 +48,8 @@ _MEASURED = vocabulary(
 _SETTINGS = vocabulary(
     """temp, temperature, time, minutes, hours, days, ph, pressure, conc, concentration, equiv, eq, loading, dose,
     speed, rate, ratio, flow, size, level, threads, workers, depth, layers, voltage, power, solvent, catalyst, ligand,
-    base, additive, reagent, temperatur, zeit, dauer, druck, lösungsmittel, katalysator, température, temps, durée,
+    base, additive, reagent, compound, strain, variant, material, formulation,
+    temperatur, zeit, dauer, druck, lösungsmittel, katalysator, température, temps, durée,
     pression, solvant, temperatura, tiempo, presión, tempo, температура, время, давление,
     温度, 时间, 時間, 压力, 온도"""
 )
@@ -61,7 +62,8 @@ MEAN = vocabulary(
     "mean, average, avg, ave, mittelwert, mittel, mw, moyenne, media, promedio, среднее, 平均, 平均值, 均值"
 )
 SD = vocabulary(
-    """sd, std, stdev, stddev, std dev, st dev, standard deviation, stabw, standardabweichung, écart-type,
+    """sd, std, stdev, stddev, std dev, st dev, standard deviation, stabw, standardabw, standardabweichung,
+    odch std, odchylenie standardowe, standaardafwijking, écart-type,
     desviación estándar, desviación típica, desv est, dev std, deviazione standard, desvio padrão, ско,
     标准差, 標準偏差, 표준편차"""
 )
@@ -75,7 +77,8 @@ MAYBE_ERROR = vocabulary("error, err, uncertainty, unc, fehler, erreur, unsicher
 MAYBE_SD = vocabulary("sigma, s, de, et, dp, σ")
 COUNT = vocabulary(
     """n, count, runs, reps, replicates, repeats, samples, n runs, n reps, n obs, nobs, sample size, anzahl,
-    wiederholungen, effectif, nombre, répétitions, réplicas, repeticiones, repliche, 次数, 样本数"""
+    wiederholungen, effectif, nombre, répétitions, réplicas, repeticiones, repliche, liczba, aantal,
+    次数, 样本数"""
 )
 
 

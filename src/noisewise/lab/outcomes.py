@@ -15,7 +15,7 @@ from noisewise.tables.cells import bare, folded
 from noisewise.tables.header import Heading
 from noisewise.tables.numeric import Expected, Numbers, holds_numbers
 
-_NUMBERED = re.compile(r"(?P<before>.*?) ?(?P<index>\d{1,3}|(?<= )[a-h]$)(?: (?P<after>\D+))?")
+_NUMBERED = re.compile(r"(?P<before>.*?) ?(?P<index>\d{1,3}|(?<= )[a-h]$)(?:st|nd|rd|th)?(?: (?P<after>\D+))?")
 
 
 @dataclass(frozen=True)
@@ -146,6 +146,8 @@ def _guessed(table: Table, free: Sequence[Heading], repeats: Sequence[str]) -> S
     ]
     if not candidates:
         raise UsageError(f"{table.source} has no column of numbers. Name the one with the results, with --target.")
+    varying = [item for item in candidates if len(set(table.cells(item.name))) > 1]
+    candidates = varying if len(varying) > 1 else candidates
     # The result comes last, unless that is plainly a setting and another column is plainly not.
     measured = [item for item in candidates if names.is_measured(item)]
     last = measured[-1] if measured and names.is_setting(candidates[-1]) and _recurs(table, candidates[-1]) else None

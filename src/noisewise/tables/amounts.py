@@ -12,7 +12,7 @@ _AMOUNT = re.compile(
     r"(?:(?P<bound>[<>])=?|(?P<sign>[≤≥])|[~≈]|(?i:ca\.?|approx\.?|about|circa))? ?"
     rf"(?:(?P<minus>-)?(?P<currency>[$€£¥₹]) ?)?(?P<number>{_DIGITS}|\([\d.,]+\))(?:(?P<gap> ?)(?P<unit>{_UNIT}))?"
     rf"(?: ?(?:±|\+/?-) ?(?P<error>{_DIGITS})(?: ?(?P<last>{_UNIT}))?)?"
-    r"(?: ?(?:[*†‡]+|\[[a-z]\]))?"  # the mark of a footnote
+    r"(?: ?(?:[*†‡]+|\[[a-z]\]|\(\d[\d.,]*%?\)))?"  # the mark of a footnote, or a second figure in brackets
 )
 _SIMPLE = re.compile(r"(-?[0-9]{1,20}(?:[.,][0-9]+)?) ?(%?)")  # most cells, which need no more than this
 _POWER = re.compile(r" ?[x×*·] ?10(?:\^|(?=-))([-+]?\d+)")

@@ -2,6 +2,7 @@
 
 import os
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice, pairwise, zip_longest
@@ -11,7 +12,7 @@ from noisewise.errors import UsageError
 from noisewise.tables import delimited, workbook
 from noisewise.tables.cells import Cell, as_text, is_number
 from noisewise.tables.header import Heading, find_header, is_comment, names_among
-from noisewise.tables.summaries import rows_aside
+from noisewise.tables.summaries import REMARK, rows_aside
 from noisewise.tables.table import Table
 
 MAX_BYTES = 100_000_000
@@ -163,8 +164,20 @@ def _require_whole_numbers(rows: Mapping[int, Sequence[Cell]], numbers: Sequence
 def _without_summaries(table: Table, keep_rows: Collection[int], options: Collection[str]) -> Table:
     aside = {row: why for row, why in rows_aside(table, options).items() if table.row_numbers[row] not in keep_rows}
     by_reason: dict[str, list[int]] = {}
+    heads = [row for row, why in aside.items() if why == REMARK and row + 1 < len(table) and row + 1 not in aside]
+    if len(heads) > 1 and heads[0] == 0:
+        _add_sections(table, heads)
+        aside |= dict.fromkeys(heads, f"a heading, which gives the rows below it their `{table.names[0]}`")
     for row, why in aside.items():
-        by_reason.setdefault(why if len(aside) <= 6 else why.partition(",")[0], []).append(row)
+        by_reason.setdefault(why if len(aside) <= 6 else why.partition(", `")[0], []).append(row)
     for why, rows in by_reason.items():
         table.note(f"Left out {table.rows_named(rows)}: {why} (--keep-row {table.row_numbers[rows[0]]}).")
     return table.only([row for row in range(len(table)) if row not in aside]) if aside else table
+
+
+def _add_sections(table: Table, heads: Sequence[int]) -> None:
+    """Headings such as `Catalyst A` and `Catalyst B` become a column, named by the word that they start with."""
+    titles = [next(as_text(column[row]) for column in table.columns if column[row] != "") for row in heads]
+    starts = {title.split()[0].rstrip(":") for title in titles}
+    name = min(starts) if len(starts) == 1 and not table.has(min(starts)) else "section"
+    table.prepend(name, [titles[bisect_right(heads, row) - 1] for row in range(len(table))])

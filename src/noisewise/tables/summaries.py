@@ -15,6 +15,7 @@ from noisewise.tables.cells import Cell, as_number, as_text, bare, is_missing
 from noisewise.tables.numeric import holds_numbers
 from noisewise.tables.table import Table
 
+REMARK = "a remark"
 _EDGE = 200  # a row without a telling label is looked at only among the first and last so many
 _FOOT = 3  # an average without a label is among the last so many rows
 _SAMPLE_ROWS = 1000
@@ -121,7 +122,7 @@ class _Sieve:
         if not numbers:
             first = self._columns[0]
             alone = filled == [first] and len(self._columns) > 1 and not is_missing(first.cells[row])
-            return "a remark" if alone and first.is_odd(row) and (first.numeric or len(self._columns) > 2) else None
+            return REMARK if alone and first.is_odd(row) and (first.numeric or len(self._columns) > 2) else None
         if (column := self._labelled.get(row)) is not None:
             summary = self._plainly_sums_up(row, column, numbers) or self._statistics(row, numbers, any_kind=True)
             return f"a summary, `{column.cells[row]}`" if summary else None

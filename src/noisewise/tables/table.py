@@ -116,6 +116,10 @@ class Table:
         part._columns = [["" if row is None else column[row] for row in rows] for column in self._columns]
         return part
 
+    def prepend(self, name: str, cells: Sequence[Cell]) -> None:
+        self.headings, self._columns, self._found = [Heading(name), *self.headings], [cells, *self._columns], {}
+        self._merged = {index + 1: rows for index, rows in self._merged.items()}
+
     def rename(self, name: str, new: str) -> None:
         index = self._index(name)
         others = (replace(item, name=f"{new} (as written)") if item.name == new else item for item in self.headings)

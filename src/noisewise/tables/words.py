@@ -30,6 +30,7 @@ TOTAL = vocabulary(
 STATISTIC = vocabulary(
     """mean, means, average, averages, avg, ave, overall, all, median, min, minimum, max, maximum, range, best, sd, std,
     stdev, stddev, std dev, st dev, standard deviation, se, sem, cv, rsd, %rsd, variance, count, n, mittelwert, mittel,
-    mw, durchschnitt, ø, stabw, standardabweichung, anzahl, moyenne, écart-type, médiane, media, promedio, mediana,
+    mw, durchschnitt, ø, stabw, standardabw, standardabweichung, anzahl,
+    moyenne, écart-type, médiane, media, promedio, mediana,
     gemiddelde, medel, średnia, среднее, 平均, 平均值, 平均値, 均值, 标准差, 標準偏差, 평균"""
 )
