@@ -39,7 +39,17 @@ SPELLINGS = {
     0.0008: ["800us", "800 µs", "800μs", "0.8ms", "0.8 msec", "800000ns", "800 microseconds", "8e-4 s", "8×10⁻⁴"],
     3723: ["1h2m3s", "1h 2min 3s", "1:02:03", "3_723", "3'723", "3\u202f723", "0xE8B", "3.723D+03", "3.723 x 10^3"],
     93784: ["1 day, 2:03:04", "1-02:03:04", "1d2h3m4s"],
-    12_500: ["12.5k", "12.5 K", "12.5kB", "0.0125M", "12.5 kHz", "12.5 thousand", "12.5k req/s", "12,500.0"],
+    12_500: [
+        "12.5k",
+        "12.5 K",
+        "12.5kB",
+        "0.0125M",
+        "12.5 kHz",
+        "12.5 thousand",
+        "12.5k req/s",
+        "12.5 kreq/s",
+        "12,500.0",
+    ],
     1_572_864: ["1.5MiB", "1.5 MiB/s", "1536Ki", "1,572,864", "1,572,864 bytes", "15,72,864"],
     2e9: ["2G", "2 GB", "2gb", "2 GFLOPS", "2 Gbit/s", "2 gigabytes"],
     -0.5: ["-0.5", "−.5", "-5E-1", "-$0.5", "-500ms", "-0.5%"],
@@ -85,7 +95,7 @@ def test_the_last_number_is_the_last_that_a_terminal_shows(text, expected):
     [
         *(f"epoch 7 loss={word}" for word in ("None", "nan", "-Inf", "null", "N/A", "error", "--", "", "1e999")),
         *("epoch 7 loss nan", "loss: None", "1,234", "10,200,300", "0,53", "1.2.3", "95/100", "2024-01-02", "10^5"),
-        *("1m30", "3.1e-", "ops: 1 234 567", "2024-01-02 12:30:45", "1.2B", "1,234 s", "3fa9c2", "1+2j"),
+        *("1m30", "3.1e-", "ops: 1 234 567", "2024-01-02 12:30:45", "1.2B", "1,234 s", "3fa9c2", "1+2j", "1'02"),
     ],
 )
 def test_a_doubtful_last_number_fails_the_run_and_shows_the_line(line):
@@ -122,7 +132,7 @@ def test_an_earlier_value_does_not_stand_in_for_a_missing_last_one(metric, word)
         ("| loss | 0.5 |", "loss", 0.5),
         ("{'loss': np.float64(0.5), 'n': 3}", "loss", 0.5),
         ('{"loss": 1, "train": {"loss": 2}}', "loss", 1),
-        ('INFO {"loss": 1, "train": {"loss": 2}}\n{"test": {"loss": 3}}', "train.loss", 2),
+        ('INFO {"loss": 1, "train": {"loss": 2}}\n{"test": {"loss": 3}}', "$.train.loss", 2),
         ('[1] start\n[\n {"t": "1.5ms"},\n {"t": "2ms"}\n]\nbye', "[0].t", 0.0015),
         ("0.52user 0.01system 1:02.50elapsed 9%CPU (0avgtext+0avgdata 1576maxresident)k", "user", 0.52),
         ("0.52user 0.01system 1:02.50elapsed 9%CPU (0avgtext+0avgdata 1576maxresident)k", "elapsed", 62.5),
@@ -156,7 +166,14 @@ def test_a_metric_that_could_mean_two_things_or_nothing_fails(text, metric, advi
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [("12 it/s", "1.2 s/it"), ("800 m", "1.2 km"), ("980", "1.2s"), ("loss=1", "n 7 loss=oops")]
+    ("first", "second"),
+    [
+        ("12 it/s", "1.2 s/it"),
+        ("800 m", "1.2 km"),
+        ("800 kH/s", "1.2 MH/s"),
+        ("980", "1.2s"),
+        ("loss=1", "n 7 loss=oops"),
+    ],
 )
 def test_runs_that_cannot_be_compared_are_not(first, second):
     reader = Reader(metric_of(None))

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from noisewise.cli.output import note
 from noisewise.errors import UsageError
 
 OkExits = Annotated[
@@ -39,6 +40,14 @@ Instances = Annotated[
         "as 10,100,1000, or @FILE with one on each line. Repeatable.",
     ),
 ]
+
+
+def show_reading(text: str) -> None:
+    """Each worker has a first run, and one of them will do."""
+    from noisewise.running.objective import WORKER_VARIABLE
+
+    if os.environ.get(WORKER_VARIABLE, "0") == "0":
+        note(text)
 
 
 def parse_instances(texts: Sequence[str] | None) -> list[str] | None:

@@ -13,7 +13,7 @@ Path = tuple[str, ...]
 
 def path_of(name: str) -> Path:
     """results[0].mean, .results[0].mean and results.0.mean are the same."""
-    return tuple(part for part in re.split(r"[.\[\]]", name) if part)
+    return tuple(part for part in re.split(r"[.\[\]]", name.removeprefix("$.")) if part)
 
 
 def document_around(text: str, position: int) -> tuple[Any, int] | None:

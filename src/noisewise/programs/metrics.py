@@ -24,9 +24,11 @@ _NO_VALUE_LATER = re.compile(
     rf"(?<![\w/-])(?!INF\b)(?:{_NOT_FINITE})(?![\w-])|(?:^|[=:])[ \t]*{_ABSENT}[\s,}}]*$|\w=(?:{_NO_VALUE}|$)", re.M
 )
 _OVERWRITTEN = re.compile(r"^.*\r(?=.)", re.MULTILINE)
-_BACKWARDS_NUMBER = re.compile(r"[0-9](?![A-Za-z0-9_])|[0-9]TP\b")  # the first digit of one that is not in a name
+_BACKWARDS_NUMBER = re.compile(
+    r"[0-9](?![A-Za-z0-9_]|\.[0-9])|[0-9]TP\b"
+)  # the first digit of one that is not in a name
 _LABEL = re.compile(r"([^\W\d][\w-]*)\W*$")
-_NAME = re.compile(r"\.?(?:\[\d+\]\.?)?[^\W\d](?:[\w /@%-]|\.(?=\w)|\[\d+\])*")
+_NAME = re.compile(r"(?:\$?\.)?(?:\[\d+\]\.?)?[^\W\d](?:[\w /@%-]|\.(?=\w)|\[\d+\])*")
 _WRAPPER = r"[\"'$€£~≈]?(?:(?:[\w.]+\(|\[)\[*)?"  # as in tensor(0.5)
 _ASSIGNS = re.compile(rf"[\"']?(?:[ \t]*[(\[][^()\[\]]*[)\]])?[ \t.]*(?:=>|->|[=:|])[ \t]*{_WRAPPER}")
 _ASSIGNS_AFTER_WORDS = re.compile(r"(?:[ \t]+(?:[^\W\d]+|\([^()]*\)))+:[ \t]+")

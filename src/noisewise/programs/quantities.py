@@ -29,11 +29,11 @@ _NUMBER = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _WORD = re.compile(r"(?P<gap>[ \t\u00a0\u2009\u202f]*)(?P<word>%|[^\W\d_]+)")
-_RATE = re.compile(r"(?: *[^\W\d_]+)?(?:/| +per )(?P<per>[^\W\d_]+)\b")
+_RATE = re.compile(r"(?: *(?P<what>[^\W\d_]+))?(?:/| +per )(?P<per>[^\W\d_]+)\b")
 _BETWEEN_PARTS = re.compile(r" ?|,? and |(?<=[a-z]{3}), ")
 _LABELS = re.compile(r"[\w-]*[=:](?!\s*$)|[\d_]")  # what follows a word that names the next number
-_JOINED_BEFORE = re.compile(rf"\d(?:[-+/^_{_MINUS}]|\*\*)$|\d[A-Za-z]+$|\d\^[-+]$")
-_JOINED_AFTER = re.compile(rf"(?:[-+/^_{_MINUS}]|\*\*|\^[-+]|\.)?\d|[{_RAISED}]")
+_JOINED_BEFORE = re.compile(rf"\d(?:[-+/^_'’{_MINUS}]|\*\*)$|\d[A-Za-z]+$|\d\^[-+]$|\.\d+\($")
+_JOINED_AFTER = re.compile(rf"(?:[-+/^_'’{_MINUS}]|\*\*|\^[-+]|\.)?\d|[{_RAISED}]")
 _DATE_BEFORE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[ T]$")
 _SPACED_GROUPS = re.compile(r"[=:] *[-+]?[1-9]\d{0,2}(?: \d{3})+(?![\d.]*\d\.| \d)|(?<![\d.])[1-9]\d{0,2} 0\d\d(?!\d)")
 _PLUS_MINUS = re.compile(r"[ \t(]*(?:±|\+/?-)[ \t]*")
@@ -119,6 +119,7 @@ def _with_unit(line: str, number: Quantity) -> Quantity:
     if rate := _RATE.match(line, end):
         per = unit_of(rate["per"], attached=False)
         if per and per.base == SECONDS:
+            base += rate["what"] if re.match("[kKMG]", rate["what"] or "") else ""  # a multiple, perhaps
             base, end = f"{base}/{SECONDS if per.factor == 1 else rate['per']}", rate.end()
         elif base and line[end] == "/":
             base, end = f"{base}/{rate['per']}", rate.end()

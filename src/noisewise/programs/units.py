@@ -33,6 +33,7 @@ _PREFIXED = re.compile(
     r"(?:(?P<prefix>kilo|mega|giga|tera|[kmgtp])(?P<binary>i)?)?(?P<base>b|bytes?|bits?|bps|hz|flops?|i?ops|[pqr]ps)?",
     re.IGNORECASE,
 )
+_COUNTED = re.compile(r"([kKMG])(?:req|msg|tok|token|it|iter|item|row|elem|sample|event|cycle|node|pixel|[Hh]ash)e?s?")
 # These are not converted, but a run in km must not be compared with one in m.
 _PHYSICAL = re.compile(r"[pnuµμmckMG]?(?:m|g|Wh?|J|V|A|Pa|[lL])")
 
@@ -45,6 +46,8 @@ def unit_of(word: str, *, attached: bool) -> Unit | None:
         return Unit(_ATTACHED_TIMES[word], SECONDS)
     if word in _MULTIPLES:
         return Unit(_MULTIPLES[word], "")
+    if counted := _COUNTED.fullmatch(word):
+        return Unit(_MULTIPLES[counted[1]], "")
     if (found := _PREFIXED.fullmatch(word)) and (found["base"] or found["binary"]):
         power = "kmgtp".index(found["prefix"][0].lower()) + 1 if found["prefix"] else 0
         return Unit((1024.0 if found["binary"] else 1000.0) ** power, _base_name(found["base"] or "B"))

@@ -90,7 +90,9 @@ def command(
     if limits and metric is None and (not time or price is not None):
         raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
     codes = runs.parse_exit_codes(ok_exits)
-    measure = Measurement(metric=metric, time=time, price=price, timeout=timeout, ok_exits=codes, announce=note)
+    measure = Measurement(
+        metric=metric, time=time, price=price, timeout=timeout, ok_exits=codes, announce=runs.show_reading
+    )
     around = Surroundings(setup=setup, prepare=prepare, cleanup=cleanup, warmup=warmup, environment=environment or ())
     program = Program(Command(tuple(arguments or ())), measure, space, tuple(limits), around)
     instances = runs.parse_instances(instance_texts)
