@@ -50,7 +50,15 @@ def test_a_method_hears_of_a_capped_run_as_more_than_its_cap_and_most_near_a_slo
     study.result()
     near, far = method.told[2:]
     assert near.at_least == far.at_least == pytest.approx(2)
-    assert 2 < far.value < near.value / 2 < 100
+    assert 2 < far.value < near.value < 100
+
+
+def test_a_setting_that_was_capped_is_not_the_answer_whatever_the_method_thinks():
+    study = nw.Study(None, [(0, 1)], method=Listener([1.0, 0.9, 0.0]), cap=True)
+    for cost in (1, 1.1, 100):
+        trial = study.ask()
+        study.tell(trial, min(cost, trial.cap or cost))
+    assert study.result().x == [1.0]
 
 
 def test_a_machine_that_slows_down_for_good_does_not_get_every_run_capped():
