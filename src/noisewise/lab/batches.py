@@ -16,6 +16,8 @@ from noisewise.verbs.study.session import Session
 
 def ask_batch(journal: Session, count: int | None, output: Path | None) -> tuple[list[Trial], Rows]:
     """Up to `count` trials, or with None those that are out already. None is issued unless the sheet can be written."""
+    if journal.task.instances:
+        raise UsageError(f"{journal.name} has instances, for which a sheet has no column. Run it with Study or tune.")
     if output is not None and output.suffix.lower() not in SUFFIXES:
         raise UsageError(f"{output} is neither .csv nor .xlsx. Give it one of those endings.")
     if output is not None and output.exists():

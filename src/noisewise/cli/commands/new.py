@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 ORDER = 40
 
 _FIRST_BATCH = 4
+_FURTHER_RUNS = 20  # without a budget, a search opens with dozens of runs that take no notice of past results
 
 
 @reading.with_flags(*reading.ANY_TABLE)
@@ -69,6 +70,8 @@ def command(
     check_names(list(space), list({target: None, **limits}))
     task: dict[str, Any] = {"space": space, "constraints": rules or (past and past.rules), "limits": limits}
     task["x0"] = parse_setting(current, space)
+    planned = past is not None and budget is None and tolerance is None
+    budget = max(_FURTHER_RUNS, 3 * (size or 0)) if planned else budget
     fixed = {"budget": budget, "tolerance": tolerance, "seed": seed, "method": method, "maximize": maximize}
     first = task if past is None or past.wide == space else {"space": past.wide, "limits": limits}
     with open_study(path, **first, **fixed, target=target, rounded=True) as session:
@@ -81,6 +84,8 @@ def command(
                     session.change({key: value for key, value in task.items() if value}, {})
             goal = f"{'highest' if maximize else 'lowest'} mean {target}"
             note("\n".join([f"Made {path}{stored}, to find the {goal}:", *outline(session)]))
+            if planned:
+                note(f"It plans on {budget} more runs. --budget changes that, here or at any `ask`.")
             if past or size or output:
                 give_batch(session, size or _FIRST_BATCH, output)
             else:
