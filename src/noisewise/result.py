@@ -77,18 +77,24 @@ class Trial:
 
 @dataclass(frozen=True)
 class Improvement:
-    """How much better the answer's mean is than that of `x0`, with a 95% interval. Positive is better."""
+    """How much better the answer's mean is than that of `x0`, with a 95% interval. Positive is better.
+
+    `flakier` says that the answer has failed more often than `x0`. It then does not count as better, whatever its mean.
+    """
 
     amount: float
     ci: tuple[float, float]
+    flakier: bool = False
 
     @property
     def significant(self) -> bool:
-        return self.ci[0] > 0
+        return self.ci[0] > 0 and not self.flakier
 
     def __str__(self) -> str:
         if self.ci[1] < 0:
             return f"worse by {format_estimate(-self.amount, (-self.ci[1], -self.ci[0]))}"
+        if self.flakier:
+            return f"fails more often, so not better; the gain in the mean is {format_estimate(self.amount, self.ci)}"
         verdict = "better by" if self.significant else "not shown to be better: the gain is"
         return f"{verdict} {format_estimate(self.amount, self.ci)}"
 

@@ -3,6 +3,7 @@
 import math
 
 from noisewise.arrays import Array
+from noisewise.selection.duels import unproven
 from noisewise.selection.samples import Samples
 from noisewise.stats.intervals import UNBOUNDED, Estimate
 from noisewise.stats.moments import SkewedMoments
@@ -13,7 +14,7 @@ from noisewise.stats.tails import Tails, tails_shown
 def ratio_of_means(samples: Samples, top: int, bottom: int, risk: float) -> Estimate:
     """For paired, positive losses. Each end is wrong, at any look, with probability at most `risk`."""
     ours, theirs = samples.pairs(top, bottom)
-    if not len(ours) or theirs.mean() <= 0:
+    if not len(ours) or theirs.mean() <= 0 or unproven(samples, top) or unproven(samples, bottom):
         return Estimate(math.nan, UNBOUNDED)
     residuals = ours / theirs.mean() - ours.mean() * theirs / theirs.mean() ** 2
     return fieller(ours, theirs, one_sided_radius(len(ours), risk), tails_shown(SkewedMoments.of(residuals)))

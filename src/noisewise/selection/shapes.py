@@ -8,7 +8,7 @@ from noisewise.selection.samples import Samples
 from noisewise.stats.moments import SkewedMoments
 from noisewise.stats.tails import Tails, tails_of_steps, tails_shown
 
-SHARED_SKEW = 3.0  # standard errors, beyond which the options' skew counts against one that has not shown it
+SHARED_SKEW = 3.0  # standard errors, beyond which the skew of one or all counts against an option that has not shown it
 GROWTH = 1.1  # of the data, before what the options share is worked out again
 BELIEVED = 100_000  # equal whole numbers in a row, after which no step is feared: a run must end
 
@@ -38,8 +38,8 @@ class Shapes:
     def _share(self) -> dict[int, Tails]:
         samples = self._samples
         varied = {option: samples.moments[option] for option in samples.alive() if samples.moments[option].variance}
-        evidence = sum(moments.skew * math.sqrt(moments.count / 6) for moments in varied.values())
-        if abs(evidence) <= SHARED_SKEW * math.sqrt(len(varied)):
+        evidence = [moments.skew * math.sqrt(moments.count / 6) for moments in varied.values()]
+        if max(abs(sum(evidence)) / math.sqrt(len(varied) or 1), *map(abs, evidence), 0) <= SHARED_SKEW:
             return {}
         weights = np.array([moments.squares for moments in varied.values()])
         tail = np.average([moments.skew * math.sqrt(moments.variance) for moments in varied.values()], weights=weights)

@@ -9,6 +9,7 @@ from noisewise.arrays import Array
 
 LEAST_RUNS = 12  # fewer show nothing
 FALSE_ALARM = 0.005  # for each sign that becomes a warning
+REMEMBERING = 1.65  # standard errors of a correlation
 MOST_CORRELATION = 0.95
 
 
@@ -19,18 +20,22 @@ def normal_scores(values: Array) -> Array:
     return np.asarray(special.ndtri(ranks / (len(values) + 1)))
 
 
-def lag_correlation(residuals: Array, errors: float = 2.0) -> float:
-    """The correlation of each residual with the next, on the safe side; or 0, within so many standard `errors`."""
-    n = len(residuals)
+def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1) -> float:
+    """The correlation of each run's residual with the next run's, on the safe side; or 0 if chance can explain it.
+
+    `times` numbers the runs, if some are missing. `fitted` counts the terms of the fit that left the residuals.
+    """
+    adjacent = np.ones(len(residuals[1:]), bool) if times is None else np.diff(times) == 1
+    n = int(adjacent.sum()) + 1
     if n < LEAST_RUNS or not np.ptp(residuals):
         return 0.0
     scores = normal_scores(residuals)
     scores -= scores.mean()
-    seen = float(scores[1:] @ scores[:-1] / (scores @ scores)) + 1 / n
-    if seen * math.sqrt(n) < errors:
+    seen = float((scores[1:] * scores[:-1])[adjacent].sum() / n / scores.var()) + min(fitted, 3) / n
+    if seen * math.sqrt(n) < REMEMBERING:
         return 0.0
-    # A short series understates it by about 3ρ/n (Kendall, 1954).
-    return min(seen * (1 + 3 / n) + math.sqrt(max(1 - seen**2, 0) / n), MOST_CORRELATION)
+    # A short series understates it by about 3ρ/n (Kendall, 1954), and a fit takes up more.
+    return min(seen * (1 + (2 + fitted) / n) + math.sqrt(max(1 - seen**2, 0) / n), MOST_CORRELATION)
 
 
 def variance_inflation(correlation: float, n: int) -> float:

@@ -1,7 +1,7 @@
 """The sentences in which every verb says what its data leave in doubt."""
 
 from noisewise.stats.digits import format_number
-from noisewise.stats.failures import Tally
+from noisewise.stats.failures import Tally, is_flakier
 
 
 def unseen(runs: int) -> str:
@@ -24,7 +24,7 @@ def echoed(count: int, runs: int) -> str:
 
 
 def failing(ours: Tally, others: Tally) -> str:
-    beside = f", and other settings in {others}" if others.runs else ""
-    return (
-        f"The answer is flaky: it failed in {ours}{beside}. Its mean says nothing of what those runs would have given."
-    )
+    if is_flakier(ours, others):
+        return f"The answer is flaky: it failed in {ours}, and other settings in only {others}."
+    beside = f", and other settings in {others}, so the cause may lie elsewhere" if others.runs else ""
+    return f"The answer may be flaky: it failed in {ours}{beside}."

@@ -60,16 +60,3 @@ def difference_interval(first: Estimate, second: Estimate) -> Estimate:
     below = math.hypot(first.value - first.ci[0], second.ci[1] - second.value)
     above = math.hypot(first.ci[1] - first.value, second.value - second.ci[0])
     return Estimate(difference, (difference - below, difference + above))
-
-
-def missed_tail(sample: Array, similar: Array) -> float:
-    """How much rare high values could add to a mean, if `sample` has none and `similar` measurements have had some."""
-    if not len(similar):
-        return 0.0
-    middle = np.median(similar)
-    usual = max(float(np.quantile(np.abs(similar - middle), 0.8)), float(np.ptp(sample)) / 2)
-    high = similar[similar > middle + 10 * usual] - middle
-    # One may be a broken measurement, and wild values on both sides cancel.
-    if len(high) < 2 or np.any(similar < middle - 5 * usual):
-        return 0.0
-    return float(high.sum() / len(similar) * (1 + 2 / math.sqrt(len(high))))

@@ -9,15 +9,17 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.result import Improvement, Result, Status, Trial
 from noisewise.running.ledger import WHY_ENDED, Ledger
-from noisewise.search.registry import weighs_errors
 from noisewise.search.surrogate.summary import estimate_at
+from noisewise.stats.doubts import unseen
+from noisewise.stats.failures import OFTEN
 from noisewise.stats.intervals import Estimate
-from noisewise.stats.weighted import scatter_against_errors
 from noisewise.task.scope import Scope
 from noisewise.task.task import Task
+from noisewise.verbs.minimize.evidence import Evidence
 from noisewise.verbs.minimize.feasibility import judged
 from noisewise.verbs.minimize.frame import Frame
 from noisewise.verbs.minimize.verdict import Verdict
+from noisewise.verbs.minimize.warnings import about_answer, about_errors, may_be_flakier, tally_at
 
 
 def conclude(
@@ -41,6 +43,15 @@ def conclude(
         point, estimate = _provisional(worked, sign, frame, point)
     low, high = sorted(sign * end + 0.0 for end in estimate.ci)
 
+    if verdict is not None and confirmed and not task.instances:
+        evidence = verdict.evidence()
+    else:
+        evidence = Evidence.of(frame, done, lambda trial: None if trial.value is None else sign * trial.value)
+    warnings = about_answer(evidence, point, estimate, sign) if len(evidence.values) else []
+    flakier = frame.start is not None and may_be_flakier(evidence, point, frame.start)
+    if gain is not None and frame.start is not None and (at_x0 := tally_at(evidence, frame.start)).rate > OFTEN:
+        warnings.append(f"x0 failed in {at_x0}. The gain is over its runs that gave a value or timed out.")
+
     notes = [WHY_ENDED[status].format(tolerance=task.tolerance)]
     if task.tolerance is not None and status in (Status.BUDGET_SPENT, Status.TIME_UP):
         notes.append(f"The answer is not shown to be within {task.tolerance} of the best.")
@@ -52,6 +63,8 @@ def conclude(
         notes.append("Too few runs of x0 gave a value to compare it with the answer.")
     if too_late:
         notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
+    if confirmed and low < high and len(evidence.outcomes) > 2 and not task.instances:
+        notes.append(unseen(max(len(evidence.noise(point).residuals), int(evidence.at(point).sum()))))
     notes.append(books.failure_note())
     result = Result(
         x=frame.setting(point),
@@ -61,9 +74,9 @@ def conclude(
         nfail=books.nfail,
         status=status,
         message=" ".join(filter(None, notes)),
-        warnings=_about_errors(worked, task, frame),
+        warnings=warnings + about_errors(worked, task, frame),
         confirmed=confirmed,
-        improvement=None if gain is None else Improvement(*gain),
+        improvement=None if gain is None else Improvement(*gain, flakier=flakier),
         maximize=task.maximize,
         seed=task.seed,
         trials=done,
@@ -71,7 +84,7 @@ def conclude(
         _target=task.target,
         _scope=Scope(task.constraints, task.limits),
     )
-    return judged(result, task.limits, confirming) if task.limits else result
+    return judged(result, task.limits, frame, point, confirming) if task.limits else result
 
 
 def _provisional(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -> tuple[Array, Estimate]:
@@ -81,29 +94,3 @@ def _provisional(worked: Sequence[Trial], sign: float, frame: Frame, point: Arra
         point = points[allowed][np.argmin(losses[allowed])]  # too few for a model, which leaves only a measured point
     errors = np.array([trial.standard_error for trial in worked], float)
     return point, estimate_at(frame.space, points, losses, point, errors)
-
-
-def _about_errors(worked: Sequence[Trial], task: Task, frame: Frame) -> list[str]:
-    stated = [trial for trial in worked if trial.standard_error is not None]
-    if not stated:
-        return []
-    warnings = []
-    settings = np.unique([frame.point(trial.x) for trial in stated], axis=0, return_inverse=True)[1].ravel()
-    values, errors = np.array([(trial.value, trial.standard_error) for trial in stated]).T
-    ratio = scatter_against_errors(settings, values, errors)
-    if ratio is not None and ratio > 1:
-        by = f"{ratio:.2g} times" if ratio < 100 else "far more than"
-        warnings.append(
-            f"The stated errors are too small: repeats of a setting differ by {by} what they allow. "
-            "The interval follows the repeats."
-        )
-    elif ratio is not None:
-        warnings.append(
-            "The stated errors look too large: repeats of a setting agree far better than they allow. "
-            "Give the standard error of the value, not the spread of what it averages."
-        )
-    if not weighs_errors(task.method):
-        warnings.append(
-            'This method searched without the stated errors, which only the interval used. "auto" uses them.'
-        )
-    return warnings

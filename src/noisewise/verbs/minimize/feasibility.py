@@ -1,20 +1,28 @@
 """Whether the answer keeps the limits on its outcomes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
+from noisewise.arrays import Array
 from noisewise.result import Result
-from noisewise.stats.intervals import Estimate, mean_interval, two_valued_interval
+from noisewise.stats.intervals import Estimate
 from noisewise.task.limits import Limits
+from noisewise.verbs.minimize.evidence import Evidence
+from noisewise.verbs.minimize.frame import Frame
 
 
-def judged(result: Result, limits: Limits, confirming: Collection[int]) -> Result:
+def judged(result: Result, limits: Limits, frame: Frame, point: Array, confirming: Collection[int]) -> Result:
     """The result, with what the answer's fresh runs, the trials `confirming`, say of each limit."""
-    measured = [(trial, trial.metrics) for trial in result.trials if trial.metrics and trial.value is not None]
-    fresh = [metrics for trial, metrics in measured if trial.id in confirming]
+    measured = [trial for trial in result.trials if trial.metrics and trial.value is not None]
+    fresh = {trial.seed: trial.metrics or {} for trial in measured if trial.id in confirming}
     if len(fresh) < 2:
         return replace(result, feasible=False, message=f"{result.message} The limits have not been checked.")
-    estimates = {name: _estimate([m[name] for m in fresh], [m[name] for _, m in measured]) for name in limits.ranges}
+
+    def estimate(name: str) -> Estimate:
+        evidence = Evidence.of(frame, measured, lambda trial: (trial.metrics or {}).get(name))
+        return evidence.interval(point, {seed: metrics[name] for seed, metrics in fresh.items()})
+
+    estimates = {name: estimate(name) for name in limits.ranges}
     broken, doubtful = [], []
     for name, (low, high) in limits.ranges.items():
         least, most = estimates[name].ci
@@ -28,8 +36,3 @@ def judged(result: Result, limits: Limits, confirming: Collection[int]) -> Resul
     elif doubtful:
         note = f"The answer is not shown to keep the limit on {', '.join(doubtful)}. A larger budget would tell."
     return replace(result, metrics=estimates, feasible=not (broken or doubtful), message=f"{result.message} {note}")
-
-
-def _estimate(fresh: Sequence[float], every: Sequence[float]) -> Estimate:
-    outcomes = sorted(set(every))
-    return two_valued_interval(fresh, *outcomes) if len(outcomes) == 2 else mean_interval(fresh)

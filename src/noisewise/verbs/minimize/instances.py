@@ -57,7 +57,7 @@ class InstanceVerdict(Verdict):
         levels: Levels | None,
         seen: Sequence[Observation],
     ) -> None:
-        super().__init__(pick, searched, x0, reserve, paired=True)
+        super().__init__(pick, searched, x0, reserve, space=task.space, paired=True)
         self._task, self._levels, self._at = task, levels or Levels(False, {}, {}), pick
         self._search_runs, self._seen = seen, {run.instance for run in seen}
         self._x0 = None if x0 is None or np.array_equal(x0, pick) else x0

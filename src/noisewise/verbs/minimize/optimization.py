@@ -306,7 +306,15 @@ class Optimization(Ledger):
             known = self._candidates(), self.frame.start, self._reserve
             return InstanceVerdict(pick, *known, task=self.task, levels=self._levels(), seen=seen)
         limited = bool(self.task.limits)
-        return Verdict(pick, self._candidates(), self.frame.start, self._reserve, paired=self._paired, limited=limited)
+        return Verdict(
+            pick,
+            self._candidates(),
+            self.frame.start,
+            self._reserve,
+            space=self.frame.space,
+            paired=self._paired,
+            limited=limited,
+        )
 
     def _candidates(self) -> History:
         """What the search has seen of the settings that could be the answer."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,8 +11,11 @@ from noisewise.arrays import Array
 from noisewise.result import Purpose
 from noisewise.search.base import Observation
 from noisewise.search.history import History
-from noisewise.stats.intervals import Estimate, difference_interval, mean_interval, missed_tail, two_valued_interval
+from noisewise.stats.failures import RISK
+from noisewise.stats.intervals import Estimate, difference_interval, mean_interval
 from noisewise.stats.weighted import weighted_interval
+from noisewise.task.space import Space
+from noisewise.verbs.minimize.evidence import Evidence
 from noisewise.verbs.minimize.schedule import Reserve
 
 
@@ -25,11 +27,12 @@ class _Runs:
     values: dict[int, float] = field(default_factory=dict)  # by seed
     errors: dict[int, float] = field(default_factory=dict)  # of those that came with one
     failures: int = 0
+    timeouts: int = 0  # failures that have a value too: the time allowed
     issued: int = 0
 
     @property
     def broken(self) -> bool:
-        return self.failures >= 2 and not self.values
+        return self.failures >= 2 and len(self.values) == self.timeouts
 
     @property
     def weighted(self) -> Estimate | None:
@@ -47,10 +50,20 @@ class Verdict:
     """Schedules the fresh runs and draws the conclusions. Like a search, it minimizes."""
 
     def __init__(
-        self, pick: Array, searched: History, x0: Array | None, reserve: Reserve, *, paired: bool, limited: bool = False
+        self,
+        pick: Array,
+        searched: History,
+        x0: Array | None,
+        reserve: Reserve,
+        *,
+        space: Space,
+        paired: bool,
+        limited: bool = False,
     ) -> None:
         self._limited = limited  # then the best value seen may break a limit, and is no rival
         self._searched, self._reserve, self._paired = searched, reserve, paired
+        self._space, self._told = space, History(space.dim)
+        self._evidence: Evidence | None = None
         self._pick = _Runs(pick)
         self._baseline = None if x0 is None else _Runs(x0)
         self._best_seen: _Runs | None = None
@@ -71,16 +84,21 @@ class Verdict:
         return runs.point, runs.issued, "baseline" if runs is baseline else "confirm"
 
     def tell(self, observation: Observation, purpose: Purpose) -> None:
+        self._told.add(observation)
+        self._evidence = None
         owners = (self._baseline,) if purpose == "baseline" else (self._pick, self._best_seen)
         for runs in owners:
             if runs is not None and np.array_equal(runs.point, observation.point):
                 if observation.failed:
                     runs.failures += 1
+                    if observation.at_least is not None:
+                        runs.values[observation.seed] = observation.at_least
+                        runs.timeouts += 1
                 else:
                     runs.values[observation.seed] = observation.value
                     if observation.error is not None:
                         runs.errors[observation.seed] = observation.error
-        if self._pick.broken:
+        if self._pick.broken and not self._unlucky():
             self._fall_back()
         elif (
             self._best_seen is None
@@ -94,20 +112,16 @@ class Verdict:
     def point(self) -> Array:
         return self._answer.point
 
+    def evidence(self) -> Evidence:
+        """The search's runs and the fresh ones."""
+        if self._evidence is None:
+            columns = [(history.points, history.values, history.seeds) for history in (self._searched, self._told)]
+            self._evidence = Evidence(self._space, *map(np.concatenate, zip(*columns, strict=True)))
+        return self._evidence
+
     def estimate(self) -> Estimate | None:
         """The answer's mean, or None while there are too few fresh runs for an interval."""
-        runs = self._answer
-        if (weighted := runs.weighted) is not None:
-            return weighted
-        if runs is self._best_seen and len(runs.values) == 1:  # a value that has repeated exactly
-            return self._interval([*runs.values.values()] * 2)
-        if len(runs.values) < 2:
-            return None
-        value, (low, high) = self._interval(runs.values.values())
-        if low < high and len(self._outcomes()) > 2:
-            fresh, nearby = np.array([*runs.values.values()]), self._values_near(runs)
-            low, high = low - missed_tail(-fresh, -nearby), high + missed_tail(fresh, nearby)
-        return Estimate(value, (low, high))
+        return self._estimate(self._answer)
 
     def improvement(self) -> Estimate | None:
         """The mean at x0 less the answer's."""
@@ -116,15 +130,29 @@ class Verdict:
             return None
         if np.array_equal(baseline.point, answer.point):
             return Estimate(0.0, (0.0, 0.0))
-        if len(baseline.values) < 2:
+        if (at_x0 := self._estimate(baseline)) is None:
             return None
-        if (weighted := baseline.weighted) is not None:
-            return difference_interval(weighted, estimate)
         gains = [value - answer.values[seed] for seed, value in baseline.values.items() if seed in answer.values]
-        # Two-valued outcomes often differ by the same amount in every pair, which proves nothing.
-        if self._paired and len(gains) >= 2 and len(self._outcomes()) > 2 and min(gains) < max(gains):
-            return mean_interval(gains)
-        return difference_interval(self._interval(baseline.values.values()), estimate)
+        # Outcomes with few values often differ by the same amount in every pair, which proves nothing.
+        varied = len(gains) >= 2 and min(gains) < max(gains) and len(self.evidence().outcomes) > 2
+        if not (self._paired and varied) or baseline.weighted is not None:
+            return difference_interval(at_x0, estimate)
+        # So few pairs cannot show a tail, which is taken to be as long for them as for the answer's runs.
+        gain, (low, high) = mean_interval(gains)
+        plain = mean_interval([*answer.values.values()]).ci
+        stretch = max((estimate.ci[1] - estimate.ci[0]) / (plain[1] - plain[0] or np.inf), 1.0)
+        return Estimate(gain, (gain - stretch * (gain - low), gain + stretch * (high - gain)))
+
+    def _estimate(self, runs: _Runs) -> Estimate | None:
+        if (weighted := runs.weighted) is not None:
+            return weighted
+        if len(runs.values) >= 2:
+            return self.evidence().interval(runs.point, runs.values)
+        if runs.values and not runs.failures and not (evidence := self.evidence()).noisy:
+            repeats = np.unique(evidence.seeds[evidence.at(runs.point)])
+            if len(repeats) > 1:  # the one fresh run gave exactly what the search had seen
+                return evidence.interval(runs.point, runs.values)
+        return None
 
     @property
     def _answer(self) -> _Runs:
@@ -140,10 +168,16 @@ class Verdict:
 
     def _try_best_seen(self) -> None:
         values = self._searched.values
-        if not self._limited and len(self._outcomes()) > 2 and np.any(values < min(self._pick.distinct)):
+        if not self._limited and len(self.evidence().outcomes) > 2 and np.any(values < min(self._pick.distinct)):
             best = self._searched.points[np.nanargmin(values)]
             if not np.array_equal(best, self._pick.point):
                 self._best_seen = _Runs(best)
+
+    def _unlucky(self) -> bool:
+        """Whether the pick has worked before, and runs are lost often enough to explain that it has not since."""
+        failed = np.isnan(self._searched.values)
+        worked = (self._searched.points[~failed] == self._pick.point).all(axis=1).any()
+        return bool(worked and failed.mean() ** self._pick.failures > RISK / 5)
 
     def _fall_back(self) -> None:
         """The pick fails: move to the nearest point that is known to work."""
@@ -153,34 +187,3 @@ class Verdict:
             points = points[(points != runs.point).any(axis=1)]
         if len(points):
             self._pick = _Runs(points[np.argmin(((points - self._pick.point) ** 2).sum(axis=1))])
-
-    def _values_near(self, runs: _Runs) -> Array:
-        worked = ~np.isnan(self._searched.values)
-        distances = ((self._searched.points[worked] - runs.point) ** 2).sum(axis=1)
-        return np.asarray(self._searched.values[worked][np.argsort(distances)[: 8 * len(runs.values)]])
-
-    def _outcomes(self) -> Array:
-        fresh = [v for runs in (self._pick, self._best_seen, self._baseline) if runs for v in runs.values.values()]
-        values = np.concatenate([self._searched.values, fresh])
-        return np.unique(values[~np.isnan(values)])
-
-    def _interval(self, values: Iterable[float]) -> Estimate:
-        sample, outcomes = list(values), self._outcomes()
-        if len(outcomes) == 2:
-            return two_valued_interval(sample, float(outcomes[0]), float(outcomes[1]))
-        estimate = mean_interval(sample)
-        if estimate.ci[0] < estimate.ci[1] or not self._noise_seen():
-            return estimate
-        # Equal values from a noisy objective: allow for a rare outcome as far off as the nearest others.
-        rare, value = 1 - 0.025 ** (1 / len(sample)), estimate.value
-        below = max(outcomes[outcomes < value], default=value)
-        above = min(outcomes[outcomes > value], default=value)
-        return Estimate(value, (float(value + rare * (below - value)), float(value + rare * (above - value))))
-
-    def _noise_seen(self) -> bool:
-        """Whether any point has given two different values."""
-        fresh = [runs for runs in (self._pick, self._best_seen, self._baseline) if runs and runs.values]
-        points = np.vstack([self._searched.points, *(runs.point for runs in fresh for _ in runs.values)])
-        values = np.concatenate([self._searched.values, *([*runs.values.values()] for runs in fresh)])
-        rows = np.column_stack([points, values])[~np.isnan(values)]
-        return len(np.unique(rows, axis=0)) > len(np.unique(rows[:, :-1], axis=0))

@@ -1,0 +1,57 @@
+"""Whether a bound holds the answer back."""
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.stats.dependence import normal_scores
+from noisewise.task.inputs import Listed, is_number
+from noisewise.task.space import Space
+from noisewise.verbs.minimize.evidence import LATEST, Evidence
+
+NEAR = 0.03  # of the range: a noisy search seldom ends on the bound itself
+FEWEST_LEVELS = 3  # each value of a flag is at an end
+SLOPE = 2.5  # standard errors by which the losses must fall towards the bound
+LAST_STRETCH = 0.25  # of the range, in which they must not rise
+
+
+def pressed_bounds(evidence: Evidence, point: Array) -> list[str]:
+    """A phrase for each input that lies at a bound, and whose losses fall all the way to it."""
+    space = evidence.space
+    ends = np.round(point)
+    at_end = np.abs(point - ends) <= NEAR
+    at_end = np.where(space.discrete, at_end | (point == space.snap(ends)), at_end) & space.active(point)
+    at_end &= ~space.categorical & ((space.levels == 0) | (space.levels >= FEWEST_LEVELS))
+    if not at_end.any():
+        return []
+    rows = np.linspace(0, len(evidence.values) - 1, min(len(evidence.values), LATEST)).astype(int)
+    inward, scores = (evidence.points[rows] - point) * (1 - 2 * ends), normal_scores(evidence.values[rows])
+    last = inward <= LAST_STRETCH
+    pressed = [
+        axis
+        for axis in np.flatnonzero(at_end)[:20]
+        if _slope(inward, scores, axis) > SLOPE and _slope(inward[last[:, axis]], scores[last[:, axis]], axis) > -1
+    ]
+    return [phrase for axis in pressed if (phrase := _phrase(space, axis, high=bool(ends[axis])))]
+
+
+def _slope(offsets: Array, scores: Array, axis: int) -> float:
+    """The t statistic of a straight line along one axis, beside as much of the others as the runs can afford."""
+    count, others = len(scores), np.delete(offsets, axis, axis=1)
+    columns = [others, others**2] if 6 * others.shape[1] <= count else [(others**2).sum(axis=1)]
+    terms = np.column_stack([np.ones(count), *columns])
+    if count <= terms.shape[1] + 1:
+        return 0.0
+    both = np.column_stack([offsets[:, axis], scores])
+    along, left = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
+    if along @ along < 1e-18 or left @ left < 1e-18:
+        return 0.0
+    cosine = float(along @ left / np.sqrt((along @ along) * (left @ left)))
+    return float(cosine * np.sqrt((count - terms.shape[1] - 1) / max(1 - cosine**2, 1e-12)))
+
+
+def _phrase(space: Space, axis: int, *, high: bool) -> str | None:
+    name, item = space.names[space.free[axis]], space.inputs[space.free[axis]]
+    if not isinstance(item, Listed):
+        return f"the {'upper' if high else 'lower'} bound of {name}, {item.high if high else item.low:g}"
+    option = item.options[-1 if high else 0]
+    return f"the {'last' if high else 'first'} level of {name}, {option:g}" if is_number(option) else None

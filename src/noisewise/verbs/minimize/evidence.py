@@ -1,0 +1,113 @@
+"""Every run of one outcome, and the interval that they support for a setting's mean."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.result import Trial
+from noisewise.stats.informed import informed_interval
+from noisewise.stats.intervals import Estimate, two_valued_interval
+from noisewise.stats.surroundings import LEAST_RUNS, Noise, Runs, noise_around
+from noisewise.task.space import Space
+from noisewise.verbs.minimize.frame import Frame
+
+FEW_LEVELS = 16  # of an input, one step of which may change everything
+LATEST = 2000  # trials that are enough to show the noise
+FEWEST_ALONE = 4  # fresh runs; with so many, the luck in the earlier ones would cost more width than they save
+FEW_RUNS, RIVALS = 5, 4  # a setting with few runs, or unlike its neighbours, borrows the scatter of others' repeats
+
+
+class Evidence:
+    """The runs in the order told. A value is NaN where one failed."""
+
+    def __init__(self, space: Space, points: Array, values: Array, seeds: Array) -> None:
+        self.space, self.all_points, self.failed = space, points, np.isnan(values)
+        self.times = np.flatnonzero(~self.failed)
+        self.points, self.values, self.seeds = points[self.times], values[self.times], seeds[self.times]
+        self.outcomes = np.unique(self.values)
+        self._noise: dict[bytes, Noise] = {}
+
+    @classmethod
+    def of(cls, frame: Frame, trials: Sequence[Trial], read: Callable[[Trial], float | None]) -> Evidence:
+        trials = trials[-LATEST:]
+        points = np.array([frame.point(trial.x) for trial in trials]).reshape(len(trials), frame.space.dim)
+        return cls(frame.space, points, np.array(list(map(read, trials)), float), np.array([t.seed for t in trials]))
+
+    def interval(self, point: Array, fresh: dict[int, float]) -> Estimate:
+        """The mean of the values, by seed, that were measured at `point` after it had been chosen."""
+        sample = np.array([*fresh.values()])
+        if len(self.outcomes) == 2 and np.isin(sample, self.outcomes).all():
+            return two_valued_interval(sample, *self.outcomes.tolist())
+        here = self.at(point)
+        by_seed = dict(zip(self.seeds[here].tolist(), self.values[here].tolist(), strict=True))
+        earlier = np.array([value for seed, value in by_seed.items() if seed not in fresh])
+        if not np.ptp(own := np.concatenate([sample, earlier])):
+            estimate = self._of_equal_values(point, float(sample[0]), len(sample))
+        else:
+            one_sign = bool(self.outcomes[0] > 0 or self.outcomes[-1] < 0)
+            lent = earlier if len(sample) < FEWEST_ALONE or not np.ptp(sample) else earlier[:0]
+            estimate = informed_interval(sample, lent, self.noise(point), one_sign=one_sign)
+        value, (low, high) = estimate
+        alone = len(own) < FEW_RUNS or len(self.noise(point).residuals) < len(own) + LEAST_RUNS
+        reach = 2 * self._rivals_sd(value) / len(sample) ** 0.5 if alone and low < high else 0.0
+        return Estimate(value, (min(low, value - reach), max(high, value + reach)))
+
+    def at(self, point: Array) -> Array:
+        return np.asarray((self.points == point).all(axis=1))
+
+    def noise(self, point: Array) -> Noise:
+        if (key := point.tobytes()) not in self._noise:
+            offsets, choice = self.points - point, self.space.categorical
+            stepped = np.asarray(offsets[:, self.space.discrete & (self.space.levels <= FEW_LEVELS) | choice].any(1))
+            runs = Runs(offsets[:, ~choice], offsets[:, choice], stepped, self.values, self.times, self.seeds)
+            self._noise[key] = noise_around(runs)
+        return self._noise[key]
+
+    @cached_property
+    def noisy(self) -> bool:
+        """Whether any setting has given two different values."""
+        return bool(self._repeats[2].any())
+
+    @cached_property
+    def _repeats(self) -> tuple[Array, Array, Array]:
+        """Each setting's count of values, their mean, and the root of their sum of squared deviations."""
+        _, first, setting = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        setting = setting.ravel()
+        counts, shifted = np.bincount(setting), self.values - self.values[first][setting]
+        means = np.bincount(setting, shifted) / counts
+        unit = np.abs(shifted).max(initial=0) or 1.0
+        scatter = unit * np.sqrt(np.bincount(setting, ((shifted - means[setting]) / unit) ** 2))
+        return counts, means + self.values[first], scatter
+
+    def _rivals_sd(self, level: float) -> float:
+        """That of the repeats of the settings whose means are nearest to `level`."""
+        counts, means, scatter = (column[self._repeats[0] > 1] for column in self._repeats)
+        nearest = np.argsort(np.abs(means - level))[: 1 + RIVALS]
+        return math.hypot(*scatter[nearest]) / math.sqrt(max((counts[nearest] - 1).sum(), 1))
+
+    def _of_equal_values(self, point: Array, value: float, count: int) -> Estimate:
+        """If there is noise, allow for a rare outcome as far off as the nearest others, or as one that was seen."""
+        speckles = self._speckles(point, value)
+        if not (self.noisy or len(speckles)):
+            return Estimate(value, (value, value))
+        outcomes, rare = self.outcomes, 1 - 0.025 ** (1 / count)
+        below = min(max(outcomes[outcomes < value], default=value), speckles.mean() if len(speckles) else value)
+        above = max(min(outcomes[outcomes > value], default=value), speckles.mean() if len(speckles) else value)
+        return Estimate(value, (float(value + rare * (below - value)), float(value + rare * (above - value))))
+
+    def _speckles(self, point: Array, value: float) -> Array:
+        """The other values in the midst of runs that gave this one. Noise leaves them; a staircase does not."""
+        near = np.argsort(((self.points - point) ** 2).sum(axis=1), kind="stable")[:100]
+        near = near[(self.points[near] == point)[:, self.space.discrete].all(axis=1)]
+        points, same = self.points[near], self.values[near] == value
+        if same.all() or len(np.unique(points[same], axis=0)) < max(len(near) / 2, 8):
+            return np.empty(0)
+        others = points[~same]
+        inside = ((others >= points[same].min(axis=0)) & (others <= points[same].max(axis=0))).all(axis=1)
+        neighbours = np.argsort(((others[:, None] - points) ** 2).sum(axis=2), axis=1)[:, 1:5]
+        return np.asarray(self.values[near][~same][inside & same[neighbours].all(axis=1)])
