@@ -11,6 +11,7 @@ from scipy import stats
 import noisewise as nw
 from noisewise.errors import TrialError
 from noisewise.search import Method, Proposal, Search
+from noisewise.stats.intervals import mean_interval
 
 SQUARE = [(0, 1)] * 2
 CENTRE = np.array([0.4, 0.4])
@@ -73,15 +74,14 @@ def test_the_interval_holds_on_seven_fresh_runs(kind):
     assert_rate([low <= truth <= high for low, high in (run(f, seed).ci for seed in range(80))], 0.95)
 
 
-def test_under_normal_noise_the_interval_is_hardly_wider_than_students():
+def test_under_normal_noise_the_interval_is_hardly_wider_than_that_of_the_fresh_runs_alone():
     rng = np.random.default_rng(0)
     results = [run(lambda x: bowl(x) + rng.normal(), seed) for seed in range(80)]
-    ratios = [
-        np.ptp(result.ci) / np.ptp(stats.ttest_1samp(fresh(result), 0).confidence_interval()) for result in results
-    ]
+    ratios = [np.ptp(result.ci) / np.ptp(mean_interval(fresh(result)).ci) for result in results]
     assert min(ratios) > 0.999 and np.mean(ratios) < 1.15
     assert np.mean([bool(result.warnings) for result in results]) < 0.1
-    assert "fewer than 1 run in 20 could have gone unseen" in " ".join(result.message for result in results)
+    one_in = [int(result.message.split("fewer than 1 run in ")[1].split()[0]) for result in results]
+    assert max(one_in) <= 60 / 3 and np.median(one_in) > 7  # the rule of three, on more than the fresh runs
 
 
 @pytest.mark.parametrize("place", ["family", "cliff", "level"])
@@ -169,7 +169,7 @@ def test_repeats_that_echo_or_are_frozen_are_suspicious():
     rng = np.random.default_rng(0)
     stream, frozen = iter(np.repeat(rng.normal(size=100), 4)), functools.cache(lambda *x: rng.normal())
     assert "one just before" in run(lambda x: bowl(x) + next(stream), budget=200).warnings[0]
-    assert "fixed seed" in run(lambda x: bowl(x) + frozen(*x)).warnings[0]
+    assert "fixed seed" in run(lambda x: bowl(x) + frozen(*x), method="auto").warnings[0]
     assert run(bowl).warnings == run(lambda x: np.abs(x - CENTRE).sum() ** 0.5).warnings == []
 
 

@@ -11,6 +11,7 @@ from noisewise.arrays import Array
 from noisewise.result import Purpose
 from noisewise.search.base import Observation
 from noisewise.search.history import History
+from noisewise.stats.digits import ROUNDING
 from noisewise.stats.failures import RISK
 from noisewise.stats.intervals import Estimate, difference_interval, mean_interval
 from noisewise.stats.weighted import weighted_interval
@@ -44,6 +45,10 @@ class _Runs:
     @property
     def distinct(self) -> set[float]:
         return set(self.values.values())
+
+
+def _rounded(values: set[float]) -> bool:
+    return len(values) < 2 or all(float(f"{value:.12g}") == float(f"{value:.8g}") for value in values)
 
 
 class Verdict:
@@ -133,9 +138,9 @@ class Verdict:
         if (at_x0 := self._estimate(baseline)) is None:
             return None
         gains = [value - answer.values[seed] for seed, value in baseline.values.items() if seed in answer.values]
-        # Outcomes with few values often differ by the same amount in every pair, which proves nothing.
-        varied = len(gains) >= 2 and min(gains) < max(gains) and len(self.evidence().outcomes) > 2
-        if not (self._paired and varied) or baseline.weighted is not None:
+        paired = self._paired and len(gains) >= 2 and len(self.evidence().outcomes) > 2 and baseline.weighted is None
+        # Counts and rounded values often differ by the same amount in every pair, which proves nothing.
+        if not paired or (np.ptp(gains) <= ROUNDING * max(map(abs, answer.distinct)) and _rounded(answer.distinct)):
             return difference_interval(at_x0, estimate)
         # So few pairs cannot show a tail, which is taken to be as long for them as for the answer's runs.
         gain, (low, high) = mean_interval(gains)

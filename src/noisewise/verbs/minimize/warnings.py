@@ -18,8 +18,9 @@ from noisewise.verbs.minimize.bounds import pressed_bounds
 from noisewise.verbs.minimize.evidence import Evidence
 from noisewise.verbs.minimize.frame import Frame
 
-NEIGHBOURS = 8  # settings nearest to the answer
-JAGGED = 10.0  # times the slope across the whole space, at which neighbours differ as noise would make them
+NEIGHBOURS = 10  # settings nearest to the answer
+SHARPEST = 0.4  # the power of the distance by which differences shrink at a cusp. Noise has 0, and a bowl 2.
+NOTICEABLE = 0.03  # of the differences across the whole space
 
 
 def about_answer(evidence: Evidence, point: Array, estimate: Estimate, sign: float) -> list[str]:
@@ -71,18 +72,17 @@ def _repeats(evidence: Evidence, point: Array) -> str | None:
 
 
 def _is_jagged(evidence: Evidence, point: Array) -> bool:
-    """Whether the nearest settings differ by a good part of what the furthest do."""
+    """Whether the differences from the answer fail to shrink as settings come nearer to it."""
     points, first = np.unique(evidence.points, axis=0, return_index=True)
     smooth = (points == point)[:, evidence.space.discrete].all(axis=1) & (points != point).any(axis=1)
-    if smooth.sum() < 2 * NEIGHBOURS:
+    if smooth.sum() < 3 * NEIGHBOURS:
         return False
     distances = np.linalg.norm(points[smooth] - point, axis=1)
     gaps = np.abs(evidence.values[first][smooth] - evidence.values[evidence.at(point)][0])
-    order = np.argsort(distances)
-    (near, near_gap), (far, far_gap) = (
-        (np.median(distances[rows]), np.median(gaps[rows])) for rows in (order[:NEIGHBOURS], order[-NEIGHBOURS:])
-    )
-    return bool(near_gap > 0.05 * far_gap and near_gap * far > min(JAGGED * near, far / 2) * far_gap)
+    near, further, rest = np.split(np.argsort(distances), [NEIGHBOURS, 3 * NEIGHBOURS])
+    nearer = np.median(distances[near]) / np.median(distances[further])
+    least = max(nearer**SHARPEST * gaps[further].mean(), NOTICEABLE * np.median(gaps[[*further, *rest]]))
+    return bool(nearer < 0.6 and gaps[near].all() and gaps[near].mean() > least)
 
 
 def _few_runs(evidence: Evidence, point: Array, estimate: Estimate, sign: float) -> str | None:
