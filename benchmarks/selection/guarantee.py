@@ -20,20 +20,30 @@ CASES = {
     "worst case, best is in between": (WORST, np.roll(RISING, 5)),
     "worst case, equal variances": (WORST, np.ones(10)),
     "worst case, 2 options": (WORST[:2], np.array([1, 2])),
+    "worst case, 2 options, equal variances": (WORST[:2], np.ones(2)),
+    "2 equal options": (0 * WORST[:2], np.ones(2)),
+    "10 equal options": (0 * WORST, np.ones(10)),
     "means δ apart": (PAST * np.arange(10), RISING),
     "means δ apart, best is noisiest": (PAST * np.arange(10), RISING[::-1]),
 }
-# name: (a draw with this mean, the best option's mean, tolerance). The best option is the one whose tail misleads.
+
+
+def log_normal(sigma):
+    """With a standard deviation of 1, and its tail on the side that makes the worse option look the better."""
+    sd = np.expm1(sigma**2) ** 0.5
+    return lambda rng, mean: mean + (rng.lognormal(-(sigma**2) / 2, sigma) - 1) / sd * (1 if mean else -1)
+
+
+# name: (a draw with this mean, the two options' means, tolerance)
 NOISES = {
-    "normal": (lambda rng, mean: mean + rng.normal(), 0, DELTA),
-    "exponential": (lambda rng, mean: mean + (rng.exponential() - 1) * (1 if mean else -1), 0, DELTA),
-    "log-normal": (lambda rng, mean: mean + (rng.lognormal() - np.exp(0.5)) / 2.16 * (1 if mean else -1), 0, DELTA),
-    "Student, 3 degrees": (lambda rng, mean: mean + rng.standard_t(3) / 3**0.5, 0, DELTA),
-    "0/1, 30% ones": (lambda rng, mean: rng.random() < mean, 0.3, 0.1),
-    "0/1, 2% ones": (lambda rng, mean: rng.random() < mean, 0.02, 0.03),
-    "rivals lose 25 in 2% of runs": (
+    "exponential": (lambda rng, mean: mean + (rng.exponential() - 1) * (1 if mean else -1), (0, PAST), DELTA),
+    "log-normal, σ = 1": (log_normal(1), (0, PAST), DELTA),
+    "log-normal, σ = 1.5": (log_normal(1.5), (0, PAST), DELTA),
+    "counts of 0.1 and 0.2": (lambda rng, mean: rng.poisson(mean), (0.1, 0.2001), 0.1),
+    "success rates of 1.2% and 0.2%": (lambda rng, mean: -float(rng.random() < -mean), (-0.012, -0.002), 0.005),
+    "the worse loses 25 in 2% of runs": (
         lambda rng, mean: rng.normal() + (mean - 0.5 + 25 * (rng.random() < 0.02) if mean else 0),
-        0,
+        (0, PAST),
         DELTA,
     ),
 }
@@ -81,8 +91,10 @@ def peer(runs):
     print("| Case | `select` | KN, 10 first samples | KN, 30 first samples |\n|---|---|---|---|")
     rng = np.random.default_rng(0)
     for name, (means, sds) in CASES.items():
-        cells = [[ours(lambda i, m=means, s=sds: m[i] + s[i] * rng.normal(), len(means), seed) for seed in range(runs)]]
-        cells += [[kim_nelson(means, sds, first, seed) for seed in range(runs)] for first in (10, 30)]
+        seeds = range(runs * 10 if len(means) == 2 else runs)
+        cells = [[ours(lambda i, m=means, s=sds: m[i] + s[i] * rng.normal(), len(means), seed) for seed in seeds]]
+        cells += [[kim_nelson(means, sds, first, seed) for seed in seeds] for first in (10, 30)]
+        cells = [[(right or not means.any(), samples) for right, samples in outcomes] for outcomes in cells]
         print(f"| {name} | {' | '.join(map(cell, cells))} |", flush=True)
 
 
@@ -97,15 +109,11 @@ def paired(runs):
 
 
 def assumptions(runs):
-    print("| Noise | 2 options | 10 options |\n|---|---|---|")
+    print("| Noise | 2 options |\n|---|---|")
     rng = np.random.default_rng(0)
-    for name, (draw, best, tolerance) in NOISES.items():
-
-        def f(option, draw=draw, best=best, gap=1.001 * tolerance):
-            return draw(rng, best + gap * (option > 0))
-
-        cells = [[ours(f, size, seed, tolerance) for seed in range(n)] for size, n in ((2, 2 * runs), (10, runs))]
-        print(f"| {name} | {' | '.join(map(cell, cells))} |", flush=True)
+    for name, (draw, means, tolerance) in NOISES.items():
+        outcomes = [ours(lambda i, d=draw, m=means: d(rng, m[i]), 2, seed, tolerance) for seed in range(runs)]
+        print(f"| {name} | {cell(outcomes)} |", flush=True)
 
 
 if __name__ == "__main__":

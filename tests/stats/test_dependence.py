@@ -1,0 +1,54 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import linalg, signal, stats
+
+from noisewise.stats.dependence import echoes, lag_correlation, normal_scores, trend, variance_inflation
+
+
+def test_normal_scores_are_van_der_waerdens():
+    values = np.array([3, 1, 4, 1, 5.0])
+    assert normal_scores(values) == pytest.approx(stats.norm.ppf(stats.rankdata(values) / 6))
+
+
+@pytest.mark.parametrize(("correlation", "n"), [(0, 5), (0.3, 2), (0.8, 7)])
+def test_the_inflation_is_the_means_variance_over_what_the_scatter_suggests(correlation, n):
+    covariance = linalg.toeplitz(correlation ** np.arange(n))
+    expected_variance = np.trace((np.eye(n) - 1 / n) @ covariance) / (n - 1)
+    assert variance_inflation(correlation, n) == pytest.approx(covariance.mean() / (expected_variance / n))
+
+
+def test_a_correlation_is_found_and_seldom_understated():
+    series = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(300, 80)))
+    found = np.array([lag_correlation(np.exp(values)) for values in series])
+    assert 0.7 < np.mean(found > 0.6) < 0.95 and np.mean(found) < 0.75
+
+
+def test_independent_runs_show_a_correlation_one_time_in_twenty():
+    found = [lag_correlation(values) > 0 for values in np.random.default_rng(0).normal(size=(1000, 40))]
+    assert np.mean(found) == pytest.approx(0.05, abs=3.5 * math.sqrt(0.0475 / 1000))
+
+
+def test_only_runs_that_were_made_in_a_row_are_paired():
+    smooth = np.sin(np.arange(40) / 5)
+    assert lag_correlation(smooth) == 0.95
+    assert (
+        lag_correlation(smooth, 2 * np.arange(40)) == lag_correlation(smooth[:11]) == lag_correlation(0 * smooth) == 0
+    )
+
+
+def test_a_trend_is_the_fitted_rise_and_is_seldom_seen_in_noise():
+    rng = np.random.default_rng(0)
+    values = 7 - 0.1 * np.arange(50) + rng.normal(size=50)
+    assert trend(values) == pytest.approx(49 * stats.linregress(np.arange(50), values).slope)
+    false_alarms = sum(trend(values) != 0 for values in rng.lognormal(size=(2000, 30)))
+    assert stats.poisson.ppf(0.001, 10) <= false_alarms <= stats.poisson.ppf(0.999, 10)
+
+
+def test_echoes_are_ties_side_by_side():
+    rng = np.random.default_rng(0)
+    assert echoes(np.repeat(rng.normal(size=10), 4)) == 30
+    assert echoes(np.tile(rng.normal(size=(10, 2)), 2).ravel()) == 20  # two workers take turns
+    assert echoes(np.ones(40)) == echoes(rng.normal(size=40)) == echoes(np.array([1, 1, 2, 3, 4.0])) == 0
+    assert np.mean([echoes(counts) > 0 for counts in rng.poisson(20, (300, 30))]) < 0.04
