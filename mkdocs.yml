@@ -25,6 +25,7 @@ nav:
       - tune.md
       - instances.md
       - constraints.md
+      - pareto.md
       - select.md
       - studies.md
       - lab.md

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from noisewise.verbs.find_root.verb import find_root as find_root
     from noisewise.verbs.minimize.verb import maximize as maximize
     from noisewise.verbs.minimize.verb import minimize as minimize
+    from noisewise.verbs.pareto.front import Front as Front
+    from noisewise.verbs.pareto.verb import pareto as pareto
     from noisewise.verbs.plan import Planner as Planner
     from noisewise.verbs.plan import plan as plan
     from noisewise.verbs.select.verb import select as select
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Choice": "task.space",
     "EvaluationError": "errors",
+    "Front": "verbs.pareto.front",
     "Integer": "task.space",
     "NoisewiseError": "errors",
     "Measured": "task.measured",
@@ -47,6 +50,7 @@ _HOMES = {
     "find_root": "verbs.find_root.verb",
     "maximize": "verbs.minimize.verb",
     "minimize": "verbs.minimize.verb",
+    "pareto": "verbs.pareto.verb",
     "plan": "verbs.plan",
     "select": "verbs.select.verb",
 }

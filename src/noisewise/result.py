@@ -69,6 +69,7 @@ class Trial:
     at_least: float | None = None
     instance: Any = None
     cap: float | None = None
+    _errors: Mapping[str, float] | None = field(default=None, repr=False)  # the standard errors of the `metrics`
 
     @property
     def pending(self) -> bool:

@@ -11,20 +11,23 @@ from noisewise.integrations import import_extra
 from noisewise.planning.result import Move, MoveRow
 from noisewise.result import Result, Trial
 from noisewise.selection.result import Row, Selection
+from noisewise.verbs.pareto.front import Front
 
 __all__ = ["to_frame"]
 
 
-def to_frame(source: Result | Selection | Move | Iterable[Trial | Row | MoveRow]) -> Any:
+def to_frame(source: Result | Front | Selection | Move | Iterable[Trial | Row | MoveRow]) -> Any:
     """A data frame of a result's trials, or of the table of a selection or a plan. A list of either will do too.
 
     Trials have a column for each input and each metric. If its name is taken, it gets `x.` or `metrics.` in front.
     """
     pandas = import_extra("pandas", extra="pandas")
-    items = source.trials if isinstance(source, Result) else getattr(source, "table", source)
+    items = source.trials if isinstance(source, Result | Front) else getattr(source, "table", source)
     rows = list(items) if isinstance(items, Iterable) else [items]
     if not all(isinstance(row, Trial | Row | MoveRow) for row in rows):
-        raise UsageError(f"Give the result of minimize, maximize, select or plan, not this {type(source).__name__}.")
+        raise UsageError(
+            f"Give the result of minimize, maximize, pareto, select or plan, not this {type(source).__name__}."
+        )
     return pandas.DataFrame([_trial(row) if isinstance(row, Trial) else _table_row(row) for row in rows])
 
 

@@ -89,7 +89,7 @@ def lines_of(whole: Table, journal: Journal, record: Record, flags: Flags, numbe
         inputs = settings[row] if number is not None else _complete(table, journal, row, settings[row])
         for value, error in runs if number is None else [_mean_of(runs)]:
             for name in (name for name in limited if value is not None and math.isnan(limited[name][row])):
-                raise table.error(row, name, "the study has a limit on this. Give it a number.")
+                raise table.error(row, name, "the study has a goal or a limit on this. Give it a number.")
             own = {name: texts[row] for name, texts in notes.items() if texts[row]}
             read.lines.append(Line(row, number, inputs, value, error, _at(limited, row), _at(extra, row), own))
     read.account = [*_summary(whole, columns, sources, extra, notes, flags), *whole.account]
@@ -141,7 +141,7 @@ def _settings(read: Lines, journal: Journal, record: Record) -> list[Row]:
 
 def _limited(read: Lines, journal: Journal, record: Record, name: str) -> list[float]:
     expected = _expected(record, name)
-    ends = [end for end in journal.task.limits.ranges[name] if math.isfinite(end)]
+    ends = [end for end in journal.task.limits.ranges.get(name, ()) if math.isfinite(end)]
     numbers = read.table.results(name, Expected([*expected.like, *ends], expected.unit))
     read.units[name] = numbers.unit
     return list(numbers.values.tolist())

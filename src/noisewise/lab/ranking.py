@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -51,6 +52,7 @@ class Ranking:
     skipped: int
     warnings: list[str]
     explanation: Explanation = field(repr=False)
+    everyone: Callable[[], list[tuple[Standing, bool]]] = field(repr=False)  # each setting, and whether it is flaky
 
     @property
     def importance(self) -> Importance:
@@ -61,7 +63,7 @@ class Ranking:
         return self.explanation.good_range
 
     def to_dict(self) -> dict[str, Any]:
-        own = {key: value for key, value in vars(self).items() if key not in ("best", "explanation")}
+        own = {key: value for key, value in vars(self).items() if key not in ("best", "explanation", "everyone")}
         own |= {"tied": [vars(tie) for tie in self.tied], "failure_rate": self.best.tally.rate}
         return dict(to_plain(vars(self.best) | own | as_json(self.importance, self.good_range)))
 
@@ -123,6 +125,7 @@ def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
         settings=len(first),
         skipped=measurements.skipped + len(points) - len(every),
         warnings=[*_about_failures(best, passed_over), *_about_evidence(runs, totals, found), *blocks.warnings],
+        everyone=lambda: [(standing(place), bool(own)) for place, own in enumerate(is_flaky)],
         explanation=Explanation(fit, Domain(every, tabular=True), runs.settings[pick], runs.settings[found.tied]),
     )
 

@@ -31,6 +31,7 @@ class Measurement:
         timeout: float | None = None,
         ok_exits: Collection[int] = (),
         announce: Announce | None = None,
+        named_only: bool = False,
     ) -> None:
         if price is not None and not time:
             raise UsageError("--price adds the printed number to the run's time. Add --time, or remove --price.")
@@ -42,7 +43,7 @@ class Measurement:
             raise UsageError(f"--timeout must be more than 0 seconds, not {timeout:g}. Leave it out for no limit.")
         self._time, self._price, self._timeout, self._ok_exits = time, price, timeout, {0, *ok_exits}
         self._announce = announce
-        self._readers = {} if time and price is None else {RESULT: Reader(metric_of(metric), announce)}
+        self._readers = {} if named_only or (time and price is None) else {RESULT: Reader(metric_of(metric), announce)}
 
     @property
     def is_wall_time(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from noisewise.result import Result
+from noisewise.verbs.pareto.front import Front
 
 
 def paint(subject: Any, **options: Any) -> Figure:
@@ -12,6 +13,11 @@ def paint(subject: Any, **options: Any) -> Figure:
         from noisewise.report.overview import overview
 
         return overview(subject)
+
+    if isinstance(subject, Front):
+        from noisewise.report.front import plot_front
+
+        return plot_front(subject)
 
     from noisewise.approximation.ode import Stability
 

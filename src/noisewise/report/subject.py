@@ -72,7 +72,7 @@ class Subject:
 
 def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
     space, scope = result._space, result._scope
-    subject = _of_trials(
+    subject = of_trials(
         result._levelled or (result.trials if trials is None else trials), space, result._target, result.maximize
     )
     facts = [f"Against the setting in use (x0), it is {result.improvement}."] if result.improvement else []
@@ -92,7 +92,7 @@ def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
     levelled = ["Each value is shown as it would be on an instance of average level."] * bool(result._levelled)
     return replace(
         subject,
-        answer=Answer(_by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message),
+        answer=Answer(by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message),
         ranges={name: _in_words(item) for name, item in searched.by_name.items()} if searched else {},
         explanation=result._explanation,
         warnings=result.warnings,
@@ -106,7 +106,7 @@ def of_study(journal: Session) -> Subject:
     try:
         subject = of_result(journal.result(), trials)
     except EvaluationError:
-        subject = _of_trials(trials, journal.space, task.target, task.maximize)
+        subject = of_trials(trials, journal.space, task.target, task.maximize)
     plan = f"Method: {settings['method']['name']}. Budget: {f'{task.budget:,}' if task.budget else 'none'}."
     return replace(subject, title=Path(journal.name).name, notes=[*subject.notes, plan])
 
@@ -144,9 +144,9 @@ def of_table(measurements: Measurements, ranking: Ranking) -> Subject:
     )
 
 
-def _of_trials(trials: Sequence[Trial], space: Space | None, target: str, maximize: bool) -> Subject:
+def of_trials(trials: Sequence[Trial], space: Space | None, target: str, maximize: bool) -> Subject:
     done = [trial for trial in trials if not trial.pending]
-    settings, pending = [_by_name(trial.x) for trial in trials], len(trials) - len(done)
+    settings, pending = [by_name(trial.x) for trial in trials], len(trials) - len(done)
     names = space.names if space else dict.fromkeys(name for x in settings for name in x)
     metrics = sorted({name for trial in trials for name in trial.metrics or ()} - {target})
     shown = ["pending" if trial.pending else "failed" if trial.value is None else trial.value for trial in trials]
@@ -169,7 +169,7 @@ def _of_trials(trials: Sequence[Trial], space: Space | None, target: str, maximi
     )
 
 
-def _by_name(x: Any) -> Mapping[str, Any]:
+def by_name(x: Any) -> Mapping[str, Any]:
     return x if isinstance(x, Mapping) else {f"x[{i}]": value for i, value in enumerate(np.atleast_1d(x).tolist())}
 
 

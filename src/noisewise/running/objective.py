@@ -62,13 +62,14 @@ class Outcome:
     metrics: dict[str, float] | None = None
     standard_error: float | None = None
     at_least: float | None = None
+    errors: Mapping[str, float] | None = None  # the standard errors of the metrics
     mistaken: bool = False  # it failed in a way that no other setting will mend
 
     def fill(self, trial: Trial) -> None:
         trial.value, trial.error, trial.gradient = self.value, self.error, self.gradient
         trial.metrics, trial.standard_error = self.metrics or trial.metrics, self.standard_error
         reached_cap = trial.cap is not None and self.value is not None and self.value >= trial.cap
-        trial.at_least = self.value if reached_cap else self.at_least
+        trial.at_least, trial._errors = self.value if reached_cap else self.at_least, self.errors
 
     @classmethod
     def of_timeout(cls, seconds: float) -> Outcome:
@@ -97,16 +98,22 @@ class Outcome:
         if not isinstance(returned, Mapping) or not all(name in returned for name in names):
             hint = " Name the outcome to optimize with `target`." * (list(names) == ["value"])
             wanted = f"a dict with {list(names)}" if len(names) > 1 else f"a number, or a dict with {names[0]!r}"
+            if len(names) > 1 and isinstance(returned, Mapping):
+                hint = f" It lacks {', '.join(repr(name) for name in names if name not in returned)}."
             numbers = returned.values() if isinstance(returned, Mapping) else [returned]
             return cls(
                 error=f"The objective must return {wanted}, not {reprlib.repr(returned)}.{hint}",
-                mistaken=any(math.isfinite(_as_float(number)) for number in numbers),
+                mistaken=any(math.isfinite(_as_float(number)) for number in numbers) or bool(_advice_on(returned)),
             )
         metrics = {name: _as_float(returned[name]) for name in names}
         for name, value in metrics.items():
             if not math.isfinite(value):
-                return cls(error=f"The objective returned {name}={reprlib.repr(returned[name])}, not a finite number.")
-        return cls(metrics[names[0]], metrics=metrics, standard_error=_error_of(returned[names[0]]))
+                error = f"The objective returned {name}={reprlib.repr(returned[name])}, not a finite number."
+                return cls(
+                    error=error, mistaken=np.iterable(returned[name])
+                )  # text or a list, as opposed to NaN or None
+        errors = {name: own for name in names if (own := _error_of(returned[name])) is not None}
+        return cls(metrics[names[0]], metrics=metrics, standard_error=errors.get(names[0]), errors=errors)
 
 
 class Objective:

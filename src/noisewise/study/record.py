@@ -42,6 +42,7 @@ class Entry:
             None if gradient is None else np.array(gradient, float),
             metrics=self.told["metrics"],
             standard_error=self.told.get("standard_errors", {}).get(target),
+            errors=self.told.get("standard_errors"),
         )
 
 
@@ -52,8 +53,11 @@ def told_of(outcome: Outcome, target: str) -> dict[str, Any]:
     told: dict[str, Any] = {"metrics": {**(outcome.metrics or {}), target: outcome.value}}
     if outcome.gradient is not None:
         told["gradients"] = {target: outcome.gradient.tolist()}
-    if outcome.standard_error is not None:
-        told["standard_errors"] = {target: outcome.standard_error}
+    if errors := {
+        **(outcome.errors or {}),
+        **({} if outcome.standard_error is None else {target: outcome.standard_error}),
+    }:
+        told["standard_errors"] = errors
     return told
 
 

@@ -14,7 +14,7 @@ from noisewise.task.task import Task
 from noisewise.task.wording import format_setting
 
 FEATURES: frozenset[str] = frozenset()  # the names in `requires` that this release has
-PLAIN = ("target", "maximize", "seed", "budget", "cap", "paired", "gradients", "rounded")  # stored as they are
+PLAIN = ("target", "maximize", "goals", "seed", "budget", "cap", "paired", "gradients", "rounded")  # stored as they are
 AMENDABLE = (
     "budget",
     "tolerance",

@@ -9,6 +9,7 @@ from typing import Any
 
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.task.constraints import Constraints
+from noisewise.task.goals import Goals, checked_goals
 from noisewise.task.instances import checked_instances
 from noisewise.task.limits import Limits
 from noisewise.task.space import Space
@@ -28,6 +29,7 @@ class Task:
 
     target: str  # the name of the outcome to optimize
     maximize: bool
+    goals: Goals  # empty, or several to trade off; the first is then the target
     limits: Limits
 
     budget: int | None
@@ -46,13 +48,16 @@ class Task:
     def of(cls, **stated: Any) -> Task:
         """From the user's own words for any of the fields. One that is left out, or None, gets its default."""
         given: dict[str, Any] = dict.fromkeys(field.name for field in fields(cls)) | stated
-        space = Space(given["space"])
+        space, goals = Space(given["space"]), checked_goals(given["goals"]) if given["goals"] else {}
+        if goals:
+            given["target"], given["maximize"] = next((name, way == "max") for name, way in goals.items())
         checked: dict[str, Any] = {
             "space": space,
             "constraints": (constraints := Constraints(given["constraints"], space)),
             "x0": _optional(_start, given["x0"], constraints),
             "instances": checked_instances(given["instances"]),
             "target": _target(given["target"]),
+            "goals": goals,
             "limits": Limits(given["limits"]),
             "budget": _optional(lambda budget: whole_number("budget", budget, most=MAX_BUDGET), given["budget"]),
             "seconds": _optional(lambda seconds: number_between("seconds", seconds, 0), given["seconds"]),
@@ -69,6 +74,10 @@ class Task:
             raise UsageError("`cap` is for a cost that is minimized, with no `limits` or gradients. Leave it out.")
         if task.instances and task.gradients:
             raise UsageError("Gradients do not go with `instances`. Leave one out.")
+        if goals and (task.tolerance or task.cap or task.gradients):
+            raise UsageError(
+                "A `tolerance`, `cap` or gradient is for one target, and not for several goals. Leave it out."
+            )
         return task
 
     def but(self, changes: Mapping[str, Any]) -> Task:
@@ -86,7 +95,7 @@ class Task:
     @property
     def outcomes(self) -> tuple[str, ...]:
         """The names that every trial must give a number for, the target first."""
-        return tuple(dict.fromkeys([self.target, *self.limits.ranges]))
+        return tuple(dict.fromkeys([self.target, *self.goals, *self.limits.ranges]))
 
 
 def root_seed(seed: int | None) -> int:

@@ -59,7 +59,8 @@ def give_batch(journal: Session, count: int | None, output: Path | None, *, as_j
     elif output is None:
         print_text(as_csv(rows).rstrip("\n"))
     if output is not None:
-        note(f"Wrote {len(trials)} to {output}. Fill in `{journal.task.target}`, or write `failed`, and tell it.")
+        blanks = " and ".join(f"`{name}`" for name in journal.task.outcomes)
+        note(f"Wrote {len(trials)} to {output}. Fill in {blanks}, or write `failed`, and tell it.")
 
 
 def _why_short(journal: Session, trials: list[Trial]) -> str:

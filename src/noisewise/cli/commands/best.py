@@ -7,6 +7,7 @@ import typer
 
 from noisewise.cli import options, reading
 from noisewise.cli.commands._study import open_study
+from noisewise.cli.goals import GoalTexts, parse_aim
 from noisewise.cli.output import note, print_result
 from noisewise.errors import UsageError
 from noisewise.lab.flags import Flags
@@ -24,6 +25,7 @@ def command(
         typer.Option("--target", metavar="COLUMN", help="The results. Without this, the last column of numbers."),
     ] = None,
     maximize: options.Maximize = False,
+    goal_texts: GoalTexts = None,
     as_json: options.Json = False,
     *,
     flags: Flags,
@@ -33,22 +35,26 @@ def command(
     For a table, this is the measured setting with the best mean, judged by its own runs and by its neighbours'. Those
     that cannot be told from it are listed too.
     """
+    from noisewise.lab.front import front_of
     from noisewise.lab.measurements import read_measurements
     from noisewise.lab.ranking import rank
     from noisewise.result import text_rows
     from noisewise.study.database import is_database
 
-    target = reading.one_target(targets)
+    aim = parse_aim(goal_texts, reading.one_target(targets), maximize=maximize)
     if is_database(path):
         if flags != Flags(decimal=flags.decimal, encoding=flags.encoding):
             raise UsageError("A study knows its inputs and results. Leave out --input and the other flags for a sheet.")
-        with open_study(path, target=target, maximize=maximize or None) as journal:
+        with open_study(path, **aim.stated()) as journal:
             result = journal.result()
-        rows = [] if as_json else result._explanation.rows()
+        rows = [] if as_json or journal.task.goals else result._explanation.rows()
         print_result(result, as_json=as_json, footer=text_rows(rows) if rows else None)
         return
-    measurements = read_measurements(path, [target] if target else [], flags)
+    measurements = read_measurements(path, aim.names, flags)
     reading.print_account(path, measurements.account)
-    ranking = rank(measurements, maximize=maximize)
-    note(f"The {'highest' if maximize else 'lowest'} mean {ranking.target}:")
+    if aim.goals:
+        front = front_of(measurements, aim.goals)
+        return print_result(front, as_json=as_json, extra={"account": measurements.account})
+    ranking = rank(measurements, maximize=aim.maximize)
+    note(f"The {'highest' if aim.maximize else 'lowest'} mean {ranking.target}:")
     print_result(ranking, as_json=as_json, extra={"account": measurements.account})

@@ -54,7 +54,9 @@ def command(
         if parameters:
             space = parse_space(parameters, space)
         limits |= parse_limits(limit_texts or ())
-        check_names([name for name in space if name not in old.space.names], list({old.target: None, **limits}))
+        check_names(
+            [name for name in space if name not in old.space.names], list(dict.fromkeys([*old.outcomes, *limits]))
+        )
         changes = {
             "space": space if old.space.named else list(space.values()),
             "constraints": list(constraints),

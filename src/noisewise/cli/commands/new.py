@@ -8,6 +8,7 @@ import typer
 
 from noisewise.cli import options, reading
 from noisewise.cli.commands._study import give_batch, open_study, outline
+from noisewise.cli.goals import GoalTexts, parse_aim
 from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import note
 from noisewise.cli.parameters import parse_setting, parse_space
@@ -29,6 +30,7 @@ def command(
     parameters: options.Parameters = None,
     targets: Annotated[list[str] | None, typer.Option("--target", metavar="NAME", help="What is measured.")] = None,
     maximize: options.Maximize = False,
+    goal_texts: GoalTexts = None,
     budget: options.StudyBudget = None,
     tolerance: options.Tolerance = None,
     rules: options.Rules = None,
@@ -59,22 +61,25 @@ def command(
     """
     from noisewise.lab.sheet import check_names
 
-    target, limits = reading.one_target(targets), parse_limits(limit_texts or ())
+    aim, limits = parse_aim(goal_texts, reading.one_target(targets), maximize=maximize), parse_limits(limit_texts or ())
+    target, others = next(iter(aim.names), None), [*aim.names[1:], *limits]
     if path.is_file() and path.stat().st_size:
         raise UsageError(f"{path} exists already, and was left as it is. Name a new file.")
     if file is None and flags != Flags():
         raise UsageError("The flags for reading a sheet need one. Name it with --from, or leave them out.")
-    past = None if file is None else _read_past(file, target, parameters or [], list(limits), flags)
+    past = None if file is None else _read_past(file, target, parameters or [], others, flags)
     space = parse_space(parameters) if past is None else past.space
     target = (target or "value") if past is None else past.target
-    check_names(list(space), list({target: None, **limits}))
+    check_names(list(space), list(dict.fromkeys([target, *others])))
     task: dict[str, Any] = {"space": space, "constraints": rules or (past and past.rules), "limits": limits}
     task["x0"] = parse_setting(current, space)
     planned = past is not None and budget is None and tolerance is None
     budget = max(_FURTHER_RUNS, 3 * (size or 0)) if planned else budget
-    fixed = {"budget": budget, "tolerance": tolerance, "seed": seed, "method": method, "maximize": maximize}
+    fixed = {"budget": budget, "tolerance": tolerance, "seed": seed, "method": method, "goals": aim.goals}
     first = task if past is None or past.wide == space else {"space": past.wide, "limits": limits}
-    with open_study(path, **first, **fixed, target=target, rounded=True) as session:
+    with open_study(
+        path, **first, **fixed, target=target, maximize=None if aim.goals else aim.maximize, rounded=True
+    ) as session:
         try:
             stored = ""
             if past is not None:
@@ -82,7 +87,8 @@ def command(
                 stored = f" from {past.store(session):,} past results"
                 if first is not task:
                     session.change({key: value for key, value in task.items() if value}, {})
-            goal = f"{'highest' if maximize else 'lowest'} mean {target}"
+            goal = f"{'highest' if aim.maximize else 'lowest'} mean {target}"
+            goal = f"trade-off between {' and '.join(aim.goals)}" if aim.goals else goal
             note("\n".join([f"Made {path}{stored}, to find the {goal}:", *outline(session)]))
             if planned:
                 note(f"It plans on {budget} more runs. --budget changes that, here or at any `ask`.")

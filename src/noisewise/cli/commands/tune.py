@@ -7,6 +7,7 @@ import typer
 
 from noisewise.cli import options, runs
 from noisewise.cli.exits import exit_if_interrupted
+from noisewise.cli.goals import GoalTexts, parse_aim
 from noisewise.cli.limits import parse_limits
 from noisewise.cli.output import first_failure_notice, note, print_result
 from noisewise.cli.parameters import parse_setting, parse_space
@@ -41,6 +42,7 @@ def command(
     tolerance: options.Tolerance = None,
     current: options.CurrentSetting = None,
     maximize: options.Maximize = False,
+    goal_texts: GoalTexts = None,
     metric: options.Metric = None,
     time: options.Time = False,
     price: options.Price = None,
@@ -79,22 +81,33 @@ def command(
       noisewise tune -p level=1..19 -p mode=fast,safe -- ./job --level {level} --mode {mode} --seed {seed}
     """
     from noisewise.programs.command import Command
+    from noisewise.programs.measurement import WALL_TIME
     from noisewise.programs.program import RESULT, Measurement, Program, Surroundings
     from noisewise.running.loop import Execution
     from noisewise.running.objective import Objective
-    from noisewise.verbs.minimize.verb import optimize
+    from noisewise.verbs.optimize import optimize
 
     space = parse_space(parameters)
     x0 = parse_setting(current, space)
     limits = parse_limits(limit_texts or ())
-    if limits and metric is None and (not time or price is not None):
+    aim = parse_aim(goal_texts, None, maximize=maximize)
+    if aim.names and (metric is not None or price is not None):
+        raise UsageError("--goal names a number that the program prints, or `time`. Leave out --metric and --price.")
+    if limits and not aim.names and metric is None and (not time or price is not None):
         raise UsageError("With --limit the program prints several numbers. Pick the one to optimize with --metric.")
+    time = time or WALL_TIME in aim.names
     codes = runs.parse_exit_codes(ok_exits)
     measure = Measurement(
-        metric=metric, time=time, price=price, timeout=timeout, ok_exits=codes, announce=runs.show_reading
+        metric=metric,
+        time=time,
+        price=price,
+        timeout=timeout,
+        ok_exits=codes,
+        announce=runs.show_reading,
+        named_only=bool(aim.names),
     )
     around = Surroundings(setup=setup, prepare=prepare, cleanup=cleanup, warmup=warmup, environment=environment or ())
-    program = Program(Command(tuple(arguments or ())), measure, space, tuple(limits), around)
+    program = Program(Command(tuple(arguments or ())), measure, space, [*dict.fromkeys([*aim.names, *limits])], around)
     instances = runs.parse_instances(instance_texts)
     program.check(space, instances=bool(instances))
 
@@ -106,9 +119,8 @@ def command(
         "constraints": rules,
         "x0": x0,
         "instances": instances,
-        "cap": measure.is_wall_time and not (no_cap or maximize or limits),
-        "target": RESULT if limits else None,
-        "maximize": maximize,
+        "cap": measure.is_wall_time and not (no_cap or maximize or limits or aim.names),
+        **(aim.stated() if aim.names else {"target": RESULT if limits else None, "maximize": maximize}),
         "limits": limits or None,
         "budget": _BUDGET if budget is None and max_time is None else budget,
         "seconds": None if max_time is None else number_between("--max-time", max_time, 0),
@@ -119,6 +131,12 @@ def command(
     execution = Execution(workers=workers, callback=first_failure_notice(), punctual=True)
     result = optimize(Objective(program), stated, execution, store)
 
+    if aim.goals:
+        choices = [(point.x, _SHOWN_SEED, instances and instances[0]) for point in result.points]
+        footer = "\n".join(f"{number}  {program.to_paste(*choice)}" for number, choice in enumerate(choices, 1))
+        commands = [program.arguments(*choice) for choice in choices]
+        print_result(result, as_json=as_json, extra={"commands": commands}, footer=footer)
+        return exit_if_interrupted(result.status)
     winner = result.x, _SHOWN_SEED, instances and instances[0]
     extra = {"command": program.arguments(*winner)}
     print_result(result, as_json=as_json, extra=extra, footer=program.to_paste(*winner))

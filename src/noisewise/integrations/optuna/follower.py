@@ -11,7 +11,8 @@ from noisewise.result import Status, Trial
 from noisewise.running.objective import Outcome
 from noisewise.task.space import Input
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.optimization import Optimization, Plan
+from noisewise.verbs.books import books_for
+from noisewise.verbs.campaign import Plan
 
 LEAST_PLAN = 20  # trials, for a search that takes over late
 PRUNED_RANK = 0.75  # a pruned trial counts as worse than this share of the complete ones
@@ -38,7 +39,10 @@ class Follower:
         self.shape, self._signs = shape, signs_of(study)
         self._losses = [f"loss {number}" for number in range(len(self._signs))]
         limits = dict.fromkeys(shape.constraints, (None, 0))
-        self._books = Optimization(Task.of(space=shape.inputs, target=self._losses[0], limits=limits, seed=seed))
+        goals = dict.fromkeys(self._losses, "min") if len(self._losses) > 1 else None
+        self._books = books_for(
+            Task.of(space=shape.inputs, target=self._losses[0], goals=goals, limits=limits, seed=seed)
+        )
         if budget is not None:
             self._books.follow(Plan(max(budget - len(finished_trials(study)), LEAST_PLAN)))
         self._asked: dict[int, Trial] = {}

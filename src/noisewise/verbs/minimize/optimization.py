@@ -11,9 +11,8 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.errors import UsageError
-from noisewise.result import Purpose, Result, Status, Trial
+from noisewise.result import Result, Status, Trial
 from noisewise.running.ledger import Ledger
-from noisewise.running.objective import Outcome
 from noisewise.search.auto import Auto
 from noisewise.search.base import Observation, Search, SearchTask
 from noisewise.search.capping import Capped
@@ -24,39 +23,13 @@ from noisewise.search.instances.racing import OverInstances
 from noisewise.search.registry import resolve
 from noisewise.search.settings import Settings, every_setting, unseen
 from noisewise.search.surrogate.levels import coarse
-from noisewise.task.space import Space
 from noisewise.task.task import Task
+from noisewise.verbs.campaign import Campaign, Past
 from noisewise.verbs.minimize.by_hand import Dialled, proven
 from noisewise.verbs.minimize.conclusion import conclude
-from noisewise.verbs.minimize.frame import Frame
 from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
 from noisewise.verbs.minimize.schedule import reserve_of, reviewed
 from noisewise.verbs.minimize.verdict import Verdict
-
-
-class Past(NamedTuple):
-    """How many trials a run will `adopt` or `add` before its first ask, and how many of them were issued.
-
-    If some lie outside the task's space, `space` is one that holds them all.
-    """
-
-    trials: int = 0
-    issued: int = 0
-    space: Space | None = None
-
-
-class Plan(NamedTuple):
-    """An order to search afresh, from all that is known, as if this were the budget."""
-
-    evaluations: int | None
-
-
-class Ending(NamedTuple):
-    """An order to end the search, and then the run, when so many trials have been issued."""
-
-    why: Status
-    search_ends: int
-    run_ends: int
 
 
 class _Pending(NamedTuple):
@@ -65,57 +38,23 @@ class _Pending(NamedTuple):
     for_verdict: bool = False
 
 
-class Optimization(Ledger):
-    """Hands out the trials of a task. Its state follows from the task and the calls made, so a study can replay it."""
-
+class Optimization(Campaign):
     def __init__(self, task: Task, past: Past | None = None) -> None:
-        super().__init__(task.budget, task.seed)
-        self.task, self.method, self._past = task, resolve(task.method), past or Past()
-        if (task.constraints or task.limits or self._past.space) and not isinstance(self.method, Auto):
+        wider = past and past.space
+        if (task.constraints or task.limits or wider) and not isinstance(resolve(task.method), Auto):
             raise UsageError(
                 'Only method="auto" keeps to constraints and limits, or learns from trials outside the space. Use it.'
             )
-        rng = self.seeds.for_method()
-        self.frame = Frame(task, self._past.space, rng)
         self._sign = -1.0 if task.maximize else 1.0
-        # A limit is on a mean itself, which shared numbers would blur.
-        self._paired = (task.paired or bool(task.instances)) and not task.limits
-        self.places: dict[int, int] = {}  # by trial: where its instance is in the task's list
-        self._reserve = reserve_of(task, task.budget)
-        self._search_ends = None if task.budget is None else task.budget - sum(self._reserve)
-        self._searched = History(self.frame.space.dim)
+        self._searched = History((wider or task.space).dim)
         self._searched_trials: list[Trial] = []
         self._pending: dict[int, _Pending] = {}  # by trial
         self._verdict: Verdict | None = None
-        self._dialled = Dialled(self.frame)
-        self._verdict_asked = self.told_at_last_ask = 0
         self._confirming: list[tuple[Trial, Array]] = []
-        self._too_late, self._ended = False, Status.BUDGET_SPENT
-        self._start_search(task.budget, self._past.trials, self._past.issued, rng)
-
-    @property
-    def searching(self) -> bool:
-        over = self._search_ends is not None and self.issued >= self._search_ends
-        return self._search is not None and self._verdict is None and not over
-
-    @property
-    def search_ends(self) -> int:
-        """How many trials the search has issued, or will."""
-        return self.issued - self._verdict_asked if self._search_ends is None else self._search_ends
-
-    def follow(self, order: Plan | Ending) -> None:
-        if isinstance(order, Ending):
-            self._ended, self._search_ends, self.budget = order
-            self._reserve = reserve_of(self.task, order.run_ends)
-            return
-        self._start_search(order.evaluations, len(self.trials), self.issued, self.seeds.for_method())
-        self._pending = {number: pending._replace(tag=None) for number, pending in self._pending.items()}
-        for trial, point in zip(self._searched_trials, self._searched.points, strict=True):
-            assert self._search is not None
-            self._search.tell(self._observation(trial, point))
+        super().__init__(task, past)
+        self._dialled = Dialled(self.frame)
 
     def headroom(self) -> Headroom | None:
-        """How much a longer search could still gain on the present answer."""
         limits, excesses = self.task.limits, None
         if self.nfev == self.nfail:
             return None
@@ -138,40 +77,7 @@ class Optimization(Ledger):
     def _every_setting(self) -> Array | None:
         return every_setting(self._brief)
 
-    def adopt(
-        self,
-        x: Any,
-        seed: int,
-        purpose: Purpose,
-        *,
-        for_verdict: bool,
-        place: int | None = None,
-        cap: float | None = None,
-    ) -> Trial:
-        """Take over a pending trial that another search issued. The first one `for_verdict` fixes the answer."""
-        point = self.frame.point(x)
-        if for_verdict:
-            self._verdict = self._verdict or self._new_verdict(point)
-            self._verdict.ask()
-            self._verdict_asked += 1
-        trial = Trial(len(self.trials), x, seed, purpose)
-        self.trials.append(trial)
-        self._set_case(trial, place, cap)
-        self._pending[trial.id] = _Pending(point, None, for_verdict)
-        return trial
-
-    def add(self, x: Any, seed: int, outcome: Outcome, place: int | None = None) -> None:
-        """Learn from a measurement that was made elsewhere."""
-        self.added += 1
-        self.tell(self.adopt(x, seed, "added", for_verdict=False, place=place), outcome)
-
-    def skip(self) -> None:
-        """Pass over the number of a trial that has been struck out."""
-        self.added += 1
-        self.trials.append(Trial(len(self.trials), None, 0, "added"))
-
     def move(self, trial: Trial, x: Any) -> None:
-        """Note that a pending trial was really run at `x`."""
         asked, point = self._pending[trial.id], self.frame.point(x)
         trial.x, self._pending[trial.id] = x, asked._replace(point=point)
         if asked.for_verdict and trial.purpose == "confirm":
@@ -193,36 +99,28 @@ class Optimization(Ledger):
         verdict = self._verdict if isinstance(self._verdict, InstanceVerdict) else None
         return concluded(from_books, self, self.task, self.places, self._levels(), verdict)
 
-    def _start_search(self, planned: int | None, trials: int, issued: int, rng: np.random.Generator) -> None:
-        task, frame, reserve = self.task, self.frame, reserve_of(self.task, planned)
-        self.planned = planned
-        self._first_block = trials  # so that the random numbers of an earlier search do not come round again
-        self._brief = SearchTask(
-            frame.space,
-            budget=None if planned is None else max(planned - sum(reserve) - issued, 1),
-            start=frame.start,
-            paired=self._paired,
-            gradients=task.gradients,
-            region=frame.region,
-            limits=len(task.limits),
-            confirmations=max(reserve.confirm, 1),
-        )
-        if trials:  # or the search would propose the same points again
-            rng = np.random.default_rng([int(rng.integers(2**63)), trials])
+    def _start_search(self, brief: SearchTask, rng: np.random.Generator) -> None:
         self._search: Search | None = None
-        if frame.space.dim and task.instances:
-            self._search = OverInstances(self._new_search, self._brief, rng, for_search(task))
-        elif frame.space.dim:
-            self._search = self._new_search(self._brief, rng)
+        if not brief.space.dim:
+            return
+        if self.task.instances:
+            self._search = OverInstances(self._new_search, brief, rng, for_search(self.task))
+        else:
+            self._search = self._new_search(brief, rng)
+        self._pending = {number: pending._replace(tag=None) for number, pending in self._pending.items()}
+        for trial, point in zip(self._searched_trials, self._searched.points, strict=True):
+            self._search.tell(self._observation(trial, point))
+
+    def _take_over(self, trial: Trial, *, for_verdict: bool) -> None:
+        point = self.frame.point(trial.x)
+        if for_verdict:
+            self._verdict = self._verdict or self._new_verdict(point)
+            self._verdict.ask()
+        self._pending[trial.id] = _Pending(point, None, for_verdict)
 
     def _new_search(self, brief: SearchTask, rng: np.random.Generator) -> Search:
         search = self.method.start(brief, rng)
         return Capped(search, brief) if self.task.cap else search
-
-    def _set_case(self, trial: Trial, place: int | None, cap: float | None) -> None:
-        trial.cap = cap
-        if place is not None:
-            trial.instance, self.places[trial.id] = self.task.instances[place], place
 
     def _levels(self) -> Levels | None:
         return self._search.settled().levels if isinstance(self._search, OverInstances) else None
@@ -320,9 +218,6 @@ class Optimization(Ledger):
         """What the search has seen of the settings that could be the answer."""
         searched = self._searched
         return searched if self.frame.region is None else searched.only(self.frame.allows(searched.points))
-
-    def _block(self, block: int | None) -> int | None:
-        return block + self._first_block if (self._paired or self.task.instances) and block is not None else None
 
     def _pick(self) -> Array:
         """The search's recommendation, unless it lies among failures."""

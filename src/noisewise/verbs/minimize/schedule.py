@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ PRECISION = 0.125  # the standard error that is wanted of the verdict, as a shar
 CAUTION = 0.75  # the confidence with which the noise is taken to be no larger
 LEAST_SHARE = 0.3  # of the usual fresh runs: they are cheap where the budget is large, and show a rare loss
 REVIEWED = 2000  # the latest runs
+FRONT_BUDGETS = (8, 20, 32, 45, 100, 300, 700)  # from each of which a front has room for one more setting
 
 
 class Reserve(NamedTuple):
@@ -37,10 +39,32 @@ def reserve_of(task: Task, budget: int | None) -> Reserve:
     if budget is None:
         return Reserve(0, 0)
     reserve = Reserve.of(budget, has_x0=task.x0 is not None) if task.space.dim else Reserve(budget, 0)
+    if task.goals and task.space.dim and budget >= 8:
+        return _for_front(task, budget)
     if task.instances and task.space.dim and budget >= 8:
         return _for_instances(len(task.instances), budget, reserve)
     # The narrower the verdict's intervals, the closer to a limit the answer can be.
     return reserve._replace(confirm=max(reserve.confirm, budget // 5)) if task.limits else reserve
+
+
+def front_size(task: Task, budget: int | None) -> int:
+    """The most settings in the answer. Each needs fresh runs of its own."""
+    if not task.goals:
+        return 1
+    size = 1 + bisect.bisect_right(FRONT_BUDGETS, math.inf if budget is None else budget)
+    return size + (len(task.goals) > 2 and size > 4)
+
+
+def _for_front(task: Task, budget: int) -> Reserve:
+    """Half as much again as for one setting, shared among them all."""
+    size, usual = front_size(task, budget), Reserve.of(budget, has_x0=False).confirm
+    wanted = max(
+        1.5 * usual,
+        budget / 5 * bool(task.limits),
+        min(size * (len(task.instances) + 3), budget / 3) * bool(task.instances),
+    )
+    each = max(round(wanted / size), 2)
+    return Reserve(each * size, each * (task.x0 is not None and budget >= 12))
 
 
 def _for_instances(count: int, budget: int, usual: Reserve) -> Reserve:

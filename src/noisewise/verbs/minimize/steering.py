@@ -8,8 +8,8 @@ from noisewise.result import Status, Trial
 from noisewise.running.objective import Outcome
 from noisewise.running.pace import Pace
 from noisewise.search import Auto
-from noisewise.task.task import MAX_BUDGET, Task
-from noisewise.verbs.minimize.optimization import Ending, Optimization, Plan
+from noisewise.task.task import MAX_BUDGET
+from noisewise.verbs.campaign import Campaign, Ending, Plan
 from noisewise.verbs.minimize.schedule import reserve_of
 
 FIRST_PLAN = 30  # evaluations, while neither a budget nor the clock says how many there will be
@@ -26,7 +26,7 @@ class Steering:
         self.deadline = None if self.pace is None else self.pace.deadline
         self._next_lap, self._fits = 1, math.inf
 
-    def order(self, run: Optimization) -> Plan | Ending | None:
+    def order(self, run: Campaign) -> Plan | Ending | None:
         """Call this before each ask."""
         if self.pace is not None:
             self.pace.asking()
@@ -46,7 +46,7 @@ class Steering:
         if self.pace is not None:
             self.pace.finished(number, worked=worked)
 
-    def _out_of_time(self, run: Optimization) -> Ending | None:
+    def _out_of_time(self, run: Campaign) -> Ending | None:
         if self.pace is None or (room := self.pace.room_after_search()) > MAX_BUDGET:
             return None
         runs = sum(reserve_of(run.task, run.issued + int(room)))
@@ -54,7 +54,7 @@ class Steering:
             return None
         return _ending(run, Status.TIME_UP, runs)
 
-    def _new_plan(self, run: Optimization) -> Plan | None:
+    def _new_plan(self, run: Campaign) -> Plan | None:
         task, pace = run.task, self.pace
         wanted: float = task.budget or math.inf
         if task.tolerance is not None and isinstance(run.method, Auto):
@@ -72,13 +72,13 @@ class Steering:
         return None if plan.evaluations == run.planned else plan
 
 
-def _exhausted(run: Optimization) -> Ending | None:
+def _exhausted(run: Campaign) -> Ending | None:
     if not run.exhausted():
         return None
     return _ending(run, Status.EXHAUSTED, 2 if run.task.x0 is None else 4)
 
 
-def _converged(run: Optimization) -> Ending | None:
+def _converged(run: Campaign) -> Ending | None:
     """The looks are at fixed counts of trials, so a study that is reopened stops where an unbroken one would."""
     tolerance, least = run.task.tolerance, 10 + 5 * run.task.space.dim
     if tolerance is None or run.nfev < least:
@@ -89,24 +89,29 @@ def _converged(run: Optimization) -> Ending | None:
     return _ending(run, Status.CONVERGED, sum(reserve_of(run.task, max(run.issued, least))))
 
 
-def _ending(run: Optimization, why: Status, runs: int) -> Ending:
+def _ending(run: Campaign, why: Status, runs: int) -> Ending:
     return Ending(why, run.issued, min(run.issued + runs, run.budget or MAX_BUDGET))
 
 
-class Steered(Optimization):
-    """An optimization in memory that follows its own steering."""
+class Steered:
+    """Books in memory that follow their own steering."""
 
-    def __init__(self, task: Task) -> None:
-        self._steering = Steering(task.seconds)
-        super().__init__(task)
+    def __init__(self, run: Campaign) -> None:
+        self._run, self._steering, self.trials = run, Steering(run.task.seconds), run.trials
         self.deadline = self._steering.deadline
+        self._count()
 
     def ask(self) -> Trial | None:
-        if (order := self._steering.order(self)) is not None:
-            self.follow(order)
-        self._steering.issued(trial := super().ask())
+        if (order := self._steering.order(self._run)) is not None:
+            self._run.follow(order)
+        self._steering.issued(trial := self._run.ask())
         return trial
 
     def tell(self, trial: Trial, outcome: Outcome) -> None:
-        super().tell(trial, outcome)
+        self._run.tell(trial, outcome)
         self._steering.finished(trial.id, worked=outcome.value is not None)
+        self._count()
+
+    def _count(self) -> None:
+        run = self._run
+        self.budget, self.nfev, self.nfail, self.hopeless = run.budget, run.nfev, run.nfail, run.hopeless

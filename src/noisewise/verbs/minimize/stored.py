@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 from noisewise.errors import EvaluationError, UsageError
-from noisewise.result import Result, Status, Trial
+from noisewise.result import Status, Trial
 from noisewise.running.ledger import patience
 from noisewise.running.loop import Execution, run
 from noisewise.running.objective import Objective, Outcome
@@ -18,7 +18,7 @@ from noisewise.verbs.study.session import Session
 
 def run_stored(
     path: str | os.PathLike[str], stated: Mapping[str, Any], objective: Objective, execution: Execution
-) -> Result:
+) -> Any:
     """What `stated` leaves out of the task comes from the file."""
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"`store` must be the name of a file, not {path!r}.")

@@ -2,21 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from noisewise.errors import EvaluationError, UsageError
 from noisewise.result import Result
-from noisewise.running.loop import Callback, Execution, run
+from noisewise.running.loop import Callback, Execution
 from noisewise.running.objective import Objective
 from noisewise.search.base import Method
-from noisewise.task.hints import whole_ends_hint
 from noisewise.task.space import SpaceLike
-from noisewise.task.task import Task
-from noisewise.verbs.minimize.optimization import Optimization
-from noisewise.verbs.minimize.steering import Steered
-
-BUDGET_FOR_TOLERANCE = 10_000  # a tolerance alone may never be met
+from noisewise.verbs.optimize import optimize
 
 
 def minimize(
@@ -95,7 +88,7 @@ def minimize(
         "maximize": False,
     }
     execution = Execution(workers=workers, executor=executor, callback=callback, progress=progress)
-    return optimize(Objective(f, jac), stated, execution, store)
+    return cast(Result, optimize(Objective(f, jac), stated, execution, store))
 
 
 def maximize(
@@ -139,38 +132,4 @@ def maximize(
         "maximize": True,
     }
     execution = Execution(workers=workers, executor=executor, callback=callback, progress=progress)
-    return optimize(Objective(f, jac), stated, execution, store)
-
-
-def optimize(
-    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None = None
-) -> Result:
-    """Carry out the task of which `stated` has the user's words, field by field."""
-    if stated.get("budget") is None and stated.get("seconds") is None:
-        if stated.get("tolerance") is None:
-            raise UsageError("Say when to stop: give a `budget` of evaluations, `seconds`, or a `tolerance`.")
-        stated = {**stated, "budget": BUDGET_FOR_TOLERANCE}
-    if stated.get("limits") and stated.get("target") is None:
-        raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
-    stated = {**stated, "paired": objective.paired, "gradients": objective.gradients}
-    hint, likely = whole_ends_hint(stated["space"])
-    try:
-        result = _carry_out(objective, stated, execution, store)
-    except EvaluationError as error:
-        error.args = (f"{error}\n{hint}".strip(),)
-        raise
-    if likely:
-        return replace(result, warnings=[*result.warnings, hint])
-    return replace(result, message=f"{result.message} {hint}") if hint else result
-
-
-def _carry_out(
-    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None
-) -> Result:
-    if store is not None:
-        from noisewise.verbs.minimize.stored import run_stored
-
-        return run_stored(store, stated, objective, execution)
-    task = Task.of(**stated)
-    books = Optimization(task) if task.seconds is None and task.tolerance is None else Steered(task)
-    return books.result(run(books, objective.for_task(task), execution))
+    return cast(Result, optimize(Objective(f, jac), stated, execution, store))

@@ -8,7 +8,8 @@ from noisewise.study.codec import from_row, to_row
 from noisewise.study.record import Record, Restart
 from noisewise.task.space import Space
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.optimization import Ending, Optimization, Past, Plan
+from noisewise.verbs.books import books_for
+from noisewise.verbs.campaign import Campaign, Ending, Past, Plan
 
 
 class Replay:
@@ -50,11 +51,11 @@ class Replay:
         trial.cap = entry.cap  # on other hardware, it may differ in the last digit
         return (to_row(self._space, trial.x), trial.seed, trial.purpose) == (entry.asked, entry.seed, entry.purpose)
 
-    def _started_at(self, restart: Restart) -> Optimization:
+    def _started_at(self, restart: Restart) -> Campaign:
         space, record = self._space, self._record
         earlier, wider = record.entries[: restart.trials], None if space is self._task.space else space
         issued = sum(entry.purpose != "added" and not entry.void for entry in earlier)
-        optimization = Optimization(self._task, Past(len(earlier), issued, wider))
+        optimization = books_for(self._task, Past(len(earlier), issued, wider))
         if restart.ending is not None:
             self._end(optimization, restart.ending)
         for number, entry in enumerate(earlier):
@@ -69,11 +70,11 @@ class Replay:
                 self._tell(optimization, number)
         return optimization
 
-    def _end(self, optimization: Optimization, data: Mapping[str, Any]) -> None:
+    def _end(self, optimization: Campaign, data: Mapping[str, Any]) -> None:
         run_ends = min(data["run_ends"], self._task.budget or data["run_ends"])
         optimization.follow(Ending(Status(data["why"]), data["search_ends"], run_ends))
 
-    def _tell(self, optimization: Optimization, number: int) -> None:
+    def _tell(self, optimization: Campaign, number: int) -> None:
         entry = self._record.entries[number]
         outcome = entry.outcome(self._task.target)
         if entry.purpose == "added":

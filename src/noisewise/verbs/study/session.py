@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from noisewise.errors import UsageError
-from noisewise.result import Result, Status, Trial
+from noisewise.result import Status, Trial
 from noisewise.study import codec
 from noisewise.study.journal import Journal
 from noisewise.study.record import Record
 from noisewise.study.settings import amendments
 from noisewise.task.instances import checked_instances
-from noisewise.verbs.minimize.optimization import Ending, Optimization
+from noisewise.verbs.books import books_for
+from noisewise.verbs.campaign import Ending
 from noisewise.verbs.minimize.steering import Steering
 from noisewise.verbs.study.change import change_event, has_room
 from noisewise.verbs.study.replay import Replay
@@ -28,7 +29,7 @@ class Session(Journal):
         self._replay: Replay | None = None
         self._has_method, self._lacks_method = "method" in stated, False
         # A method that refuses the task leaves no file.
-        super().__init__(path, stated, vet=Optimization)
+        super().__init__(path, stated, vet=books_for)
         try:
             self._steering = Steering(self.task.seconds)
             self.deadline = self._steering.deadline
@@ -66,7 +67,7 @@ class Session(Journal):
             self._search(asking=False)  # a method that refuses the task leaves the file as it was
             return list(event["notes"])
 
-    def result(self, status: Status | None = None) -> Result:
+    def result(self, status: Status | None = None) -> Any:
         with self.reading() as record:
             status = status or (Status.BUDGET_SPENT if record.all_issued and not record.pending else Status.RUNNING)
             result = self._search(asking=False).optimization.result(status)

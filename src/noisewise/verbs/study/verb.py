@@ -13,11 +13,12 @@ from typing import Any, Self
 import numpy as np
 
 from noisewise.errors import TrialError, UsageError, whole_number
-from noisewise.result import Result, Trial
+from noisewise.result import Trial
 from noisewise.running.objective import Outcome, as_gradient
 from noisewise.search import Method
 from noisewise.study import codec
 from noisewise.study.record import told_of
+from noisewise.task.goals import goals_of
 from noisewise.task.instances import place_of
 from noisewise.task.measured import Measured
 from noisewise.task.space import Listed, Space, SpaceLike
@@ -47,7 +48,8 @@ class Study:
         x0: The setting in use today.
         instances: Cases over which the mean is taken. Each trial is to be run on its `instance`.
         cap: For a cost such as time: a trial may be ended once its cost reaches its `cap`, which is then its value.
-        maximize: Whether higher is better.
+        minimize: For a trade-off, as in `pareto`: the goals for which lower is better. `result` then gives a `Front`.
+        maximize: Whether higher is better; or, for a trade-off, the goals for which it is.
         target: The name of the measured quantity; "value" by default.
         paired: Whether the noise comes from `trial.seed`, so that settings can be compared on common random numbers.
         gradients: Whether each `tell` brings a gradient.
@@ -70,7 +72,8 @@ class Study:
         x0: Any = None,
         instances: Iterable[Any] | None = None,
         cap: bool | None = None,
-        maximize: bool | None = None,
+        minimize: str | Sequence[str] | None = None,
+        maximize: bool | str | Sequence[str] | None = None,
         target: str | None = None,
         paired: bool | None = None,
         gradients: bool | None = None,
@@ -84,8 +87,7 @@ class Study:
             "x0": x0,
             "instances": instances,
             "cap": cap,
-            "target": target,
-            "maximize": maximize,
+            **_aim(target, minimize, maximize),
             "limits": limits,
             "budget": budget,
             "seconds": seconds,
@@ -209,8 +211,8 @@ class Study:
         """Write every trial to a .csv or .xlsx sheet, or else a whole copy of the study. It may be running."""
         export(self._journal, path, replace=replace)
 
-    def result(self) -> Result:
-        """The answer so far. It is provisional until the confirmation runs are in."""
+    def result(self) -> Any:
+        """The answer so far: a `Result`, or with several goals a `Front`. It is provisional until it is confirmed."""
         return self._journal.result()
 
     @property
@@ -257,13 +259,22 @@ class Study:
                 raise UsageError(f"`gradient` must be one finite number per input, not {gradient!r}.") from None
         for name in self._journal.task.outcomes[1:] if outcome.value is not None else ():
             if name not in outcomes:
-                raise UsageError(f"The study has a limit on `{name}`. Give a dict of outcomes that has it.")
+                raise UsageError(f"The study has a goal or a limit on `{name}`. Give a dict of outcomes that has it.")
             if outcomes[name].value is None:
-                outcome = Outcome(error=f"The limited outcome {name} has no finite value.")
-        told = told_of(outcome, target)
+                outcome = Outcome(error=f"The outcome {name} has no finite value.")
+        errors = {name: other.standard_error for name, other in outcomes.items() if other.standard_error is not None}
+        told = told_of(replace(outcome, errors=errors), target)
         if others := {name: other.value for name, other in outcomes.items() if other.value is not None}:
             told["metrics"] = told.get("metrics", {}) | others
         return told if x is None else told | {"x": codec.to_row(space, space.canonical(x))}
+
+
+def _aim(target: str | None, minimize: Any, maximize: Any) -> dict[str, Any]:
+    if minimize is None and not np.iterable(maximize):
+        return {"target": target, "maximize": maximize}
+    if target is not None:
+        raise UsageError("A trade-off has goals, and no `target`. Name them all in `minimize` and `maximize`.")
+    return {"goals": goals_of(minimize, maximize)}
 
 
 def _id_of(trial: int | Trial) -> int:

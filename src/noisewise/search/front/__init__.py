@@ -1,0 +1,1 @@
+"""The search for a trade-off between several goals. docs/pareto.md explains it."""

@@ -1,0 +1,110 @@
+"""Search for a handful of settings that span a trade-off."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
+from noisewise.search.base import Observation, Proposal, SearchTask
+from noisewise.search.front.outlook import Outlook
+from noisewise.search.front.pool import FrontPool
+from noisewise.search.history import History
+from noisewise.search.instances.levels import Levels, Runs, fit_levels
+from noisewise.search.surrogate.levels import coarse
+from noisewise.search.surrogate.summary import MAX_SITES
+
+OPENING_SHARE = 0.2  # of the points
+LOOK_AHEAD = 2  # runs; in strong noise, one alone never looks worth it
+CAUTION = 0.3  # standard deviations of the model, by which the answer prefers what is known
+
+
+class FrontSearch(Modelled):
+    """It is told one observation for each goal, and recommends up to `size` points, one in each row.
+
+    With `instances`, each block of points runs on the next of them.
+    """
+
+    def __init__(
+        self, task: SearchTask, goals: int, size: int, instances: Sequence[int], rng: np.random.Generator
+    ) -> None:
+        space, budget = task.space, task.budget or OPEN_ENDED_PLAN
+        # Among choices and levels a neighbour is no stand-in, so each run may go to a new setting.
+        repeats = 1 if coarse(space).all() and not instances else math.ceil(budget / MAX_SITES)
+        planned = min(budget // repeats, MAX_SITES)
+        every_option = min(int(space.levels[space.categorical].max(initial=2)), planned)
+        opening = max(min(2 * space.dim + 2, planned // 3), round(OPENING_SHARE * planned), every_option)
+        super().__init__(task, rng, opening, repeats)
+        self._size, self._instances = size, instances
+        self._goals, self._ran_on = [History(space.dim) for _ in range(goals)], list[int]()
+        self._outlook: Outlook | None = None
+        self._waiting: Proposal | None = None
+        self._last: Proposal | None = None
+
+    def ask(self) -> Proposal:
+        if not self._instances:
+            return super().ask()
+        proposal, self._waiting = self._waiting or super().ask(), None
+        last, self._last = self._last, proposal
+        # Only a setting that has run on two instances shows how their levels differ.
+        if self._repeats == 1 and last is not None and last.block != proposal.block:
+            proposal, self._waiting = Proposal(last.point, proposal.block), proposal
+        turn = (proposal.block or 0) - (proposal.block or 0) // self._repeats * min(self._repeats - 1, 1)
+        return replace(proposal, instance=self._instances[turn % len(self._instances)])
+
+    def tell_all(self, observations: Sequence[Observation]) -> None:
+        for history, observation in zip(self._goals, observations, strict=True):
+            history.add(observation)
+        self._ran_on.append(observations[0].instance or 0)
+        # The loop asks of a value only whether there is one, and whether it ever differs.
+        self.tell(replace(observations[0], value=sum(observation.value for observation in observations)))
+
+    def recommend(self) -> Array:
+        if np.isnan(self.history.values).all():
+            return self._best[None]
+        outlook = self.outlook()
+        chosen = outlook.choose(self._size, np.random.default_rng(0), rounds=5, caution=CAUTION)
+        one = outlook.compromise(chosen)
+        return chosen if one is None else one[None]
+
+    def outlook(self) -> Outlook:
+        history, goals = self.history, self._goals
+        if (levels := self.levels()) is not None:
+            goals = [self._levelled(runs, own) for runs, own in zip(goals, levels, strict=True)]
+        pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
+        terrain = self._terrain.refitted(history.points, history.values, self._best, pool)
+        return Outlook(self._space, goals, terrain, self._outlook, self._repeats)
+
+    def levels(self) -> list[Levels] | None:
+        """Of the instances, for each goal."""
+        worked = ~np.isnan(self.history.values)
+        if not (self._instances and worked.any()):
+            return None
+        settings = np.unique(self.history.points[worked], axis=0, return_inverse=True)[1].ravel()
+        in_order = np.unique(settings, return_index=True)[1][settings]
+        instances = np.array(self._ran_on)[worked]
+        return [fit_levels(Runs(in_order, instances, runs.values[worked]), None) for runs in self._goals]
+
+    def _levelled(self, runs: History, levels: Levels) -> History:
+        """As if each run had been on an average instance."""
+        offsets, scales = ([part.get(i, np.nan) for i in self._ran_on] for part in (levels.offsets, levels.scales))
+        offset, unit = levels.on_average(0), levels.on_average(1) - levels.on_average(0)
+        values = offset + unit * (runs.values - offsets) / scales
+        return History.of(self._space.dim, map(Observation, runs.points, values, runs.seeds))
+
+    def _stale(self, seen: int) -> float:
+        return max(1, seen / (25 if seen <= 60 else 15))
+
+    def _may_be_quiet(self) -> bool:
+        return False
+
+    def _new_pool(self, pending: list[Array]) -> FrontPool:  # type: ignore[override]
+        self._outlook = self.outlook()
+        self._terrain = self._outlook.terrain
+        pool = FrontPool(self._outlook, self._size, pending, self._repeats * LOOK_AHEAD, self._rng)
+        self._best = self._outlook.chosen[len(self._outlook.chosen) // 2]
+        return pool

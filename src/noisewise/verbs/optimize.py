@@ -1,0 +1,53 @@
+"""What `minimize`, `maximize`, `pareto` and `tune` do with the words of their callers."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from noisewise.errors import EvaluationError, UsageError
+from noisewise.running.loop import Execution, run
+from noisewise.running.objective import Objective
+from noisewise.task.hints import whole_ends_hint
+from noisewise.task.task import Task
+from noisewise.verbs.books import books_for
+from noisewise.verbs.minimize.steering import Steered
+
+BUDGET_FOR_TOLERANCE = 10_000  # a tolerance alone may never be met
+
+
+def optimize(
+    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None = None
+) -> Any:
+    """Carry out the task of which `stated` has the user's words, field by field.
+
+    That gives a `Result` or, if the task has several goals, a `Front`.
+    """
+    if stated.get("budget") is None and stated.get("seconds") is None:
+        if stated.get("tolerance") is None:
+            raise UsageError("Say when to stop: give a `budget` of evaluations, `seconds`, or a `tolerance`.")
+        stated = {**stated, "budget": BUDGET_FOR_TOLERANCE}
+    if stated.get("limits") and stated.get("target") is None and not stated.get("goals"):
+        raise UsageError('With `limits`, name the outcome to optimize, as in target="cost".')
+    stated = {**stated, "paired": objective.paired, "gradients": objective.gradients}
+    hint, likely = whole_ends_hint(stated["space"])
+    try:
+        result = _carry_out(objective, stated, execution, store)
+    except EvaluationError as error:
+        error.args = (f"{error}\n{hint}".strip(),)
+        raise
+    if likely:
+        return replace(result, warnings=[*result.warnings, hint])
+    return replace(result, message=f"{result.message} {hint}") if hint else result
+
+
+def _carry_out(
+    objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None
+) -> Any:
+    if store is not None:
+        from noisewise.verbs.minimize.stored import run_stored
+
+        return run_stored(store, stated, objective, execution)
+    task = Task.of(**stated)
+    books = books_for(task)
+    return books.result(run(Steered(books), objective.for_task(task), execution))

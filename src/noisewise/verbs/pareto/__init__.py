@@ -1,0 +1,1 @@
+"""`pareto`: the trade-off between several goals."""

@@ -1,0 +1,61 @@
+"""From the settings that were chosen, and what is known of them, to the front that the user reads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisewise.result import format_setting
+from noisewise.stats.failures import Tally, flaky
+from noisewise.task.goals import Goals, signs_of
+from noisewise.task.limits import Limits
+from noisewise.verbs.pareto.front import FrontPoint
+
+NO_CONFLICT = "The data show no conflict between the goals: one setting is as good as any on all of them."
+
+
+def sifted(
+    points: Sequence[FrontPoint], tallies: Sequence[Tally], goals: Goals, limits: Limits
+) -> tuple[list[FrontPoint], list[str]]:
+    """The points in order, less those that have been shown not to belong, and a warning for each of those."""
+    is_flaky = flaky(*np.array(tallies).T)
+    faults = [
+        f"failed in {tally}" if own else _broken_limit(point, limits)
+        for point, tally, own in zip(points, tallies, is_flaky, strict=True)
+    ]
+    sound = [point for point, fault in zip(points, faults, strict=True) if not fault]
+    if not sound:
+        return _in_order(points, goals), [f"Nothing sound was found. One of these settings {faults[0]}, for instance."]
+    warnings = [
+        f"{format_setting(point.x)} is left out: it {fault}."
+        for point, fault in zip(points, faults, strict=True)
+        if fault
+    ]
+    kept: list[FrontPoint] = []
+    for place, point in enumerate(sound):  # of two equal ones, the last stays
+        if not any(
+            _beats(other, point, goals) for other in [*kept, *sound[place + 1 :]] if other.feasible is not False
+        ):
+            kept.append(point)
+    return _in_order(kept, goals), warnings
+
+
+def _broken_limit(point: FrontPoint, limits: Limits) -> str:
+    for name, (low, high) in limits.ranges.items():
+        if name in point.metrics and (point.metrics[name].ci[1] < low or point.metrics[name].ci[0] > high):
+            return f"breaks the limit on {name}"
+    return ""
+
+
+def _beats(first: FrontPoint, second: FrontPoint, goals: Goals) -> bool:
+    """Beyond doubt, and on every goal."""
+    return all(
+        max(sign * end for end in first.metrics[name].ci) <= min(sign * end for end in second.metrics[name].ci)
+        for name, sign in zip(goals, signs_of(goals), strict=True)
+    )
+
+
+def _in_order(points: Sequence[FrontPoint], goals: Goals) -> list[FrontPoint]:
+    name, sign = next(iter(goals)), signs_of(goals)[0]
+    return sorted(points, key=lambda point: sign * point.metrics[name].value)
