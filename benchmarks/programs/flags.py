@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from timing import answers_in, cpu_seconds, noisewise_tune
+from timing import answers_in, cpu_seconds, noisewise_tune, show_speedups
 
 SOURCE = Path(__file__).with_name("kernels.c")
 SWITCHES = (
@@ -74,10 +74,7 @@ def main():
     times = np.median([[cpu_seconds([program]) for program in programs] for _ in range(15)], axis=0)
     speedups = dict(zip(settings, times[0] / times, strict=True))
     print(f"With -O2 it takes {times[0]:.3f} s. Speed-ups:")
-    for name in names:
-        each = [speedups[name, seed] for seed in seeds]
-        runs = np.mean([answers[name, seed]["nfev"] for seed in seeds])
-        print(f"{name:10} {np.mean(each):.2f}  ({', '.join(f'{one:.2f}' for one in each)}), after {runs:.0f} runs")
+    show_speedups(answers, speedups)
 
 
 if __name__ == "__main__":

@@ -75,7 +75,8 @@ def one_run(name, seed, budget, method, peer):
     regret = (mean(result.x) - least) / (mean(X0) - least)
     width = (result.ci[1] - result.ci[0]) / mean(X0)
     gain_holds = gain is not None and holds(gain.ci, mean(X0) - mean(result.x))
-    return regret, width, holds(result.ci, mean(result.x)), gain_holds, unseen, bool(gain and gain.significant)
+    significant, warned = bool(gain and gain.significant), bool(result.warnings)
+    return regret, width, holds(result.ci, mean(result.x)), gain_holds, unseen, significant, warned
 
 
 def holds(interval, truth):
@@ -91,7 +92,7 @@ def main():
     parser.add_argument("--only", action="append", choices=PROBLEMS)
     parser.add_argument("--no-peer", action="store_true")
     options = parser.parse_args()
-    print(f"{'':30} regret  width   mean   gain unseen  significant")
+    print(f"{'':30} regret  width   mean   gain unseen signif warned")
     for name in options.only or PROBLEMS:
         for peer in (False,) if options.no_peer else (False, True):
             seeds = range(options.first_seed, options.first_seed + options.seeds)

@@ -38,7 +38,7 @@ def hyperfine(command, runs):
 def main():
     if not shutil.which("hyperfine"):
         sys.exit("Skipped: hyperfine is not installed. Debian and conda-forge both have it.")
-    bare = np.mean(hyperfine("echo loss=1.5ms", 500))
+    bare = np.median(hyperfine("echo loss=1.5ms", 500))
     for options in ([], ["--metric", "loss"], ["--time", "--timeout", "9"]):
         few, many = (
             used([*TUNE, *options, "--budget", str(n), "--", "echo", "{n}", "loss=1.5ms"])[0] for n in (20, 1520)

@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from timing import answers_in, cpu_seconds, noisewise_tune
+from timing import answers_in, cpu_seconds, noisewise_tune, show_speedups
 
 # For each option, its default and then its values: a list of choices, or the ends of a log range.
 OPTIONS = {
@@ -95,10 +95,7 @@ def main():
     times = np.array([[cpu_seconds(cadical(x, file, 1)) for x in settings.values()] for file in fresh])
     speedups = dict(zip(settings, times[:, 0].sum() / times.sum(axis=0), strict=True))
     print(f"The defaults take {times[:, 0].min():.3f} to {times[:, 0].max():.3f} s. Speed-ups on the fresh formulas:")
-    for name in names:
-        each = [speedups[name, seed] for seed in seeds]
-        runs = np.mean([answers[name, seed]["nfev"] for seed in seeds])
-        print(f"{name:10} {np.mean(each):.2f}  ({', '.join(f'{one:.2f}' for one in each)}), after {runs:.0f} runs")
+    show_speedups(answers, speedups)
 
 
 if __name__ == "__main__":

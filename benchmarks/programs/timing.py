@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 
@@ -40,3 +41,12 @@ def answers_in(folder, names, seeds, tuned):
                 file.write_text(json.dumps(answer))
             answers[name, seed] = json.loads(file.read_text())
     return answers
+
+
+def show_speedups(answers, speedups):
+    for name in dict.fromkeys(name for name, _ in answers):
+        keys = [key for key in answers if key[0] == name]
+        each, runs = [speedups[key] for key in keys], statistics.mean(answers[key]["nfev"] for key in keys)
+        print(
+            f"{name:10} {statistics.mean(each):.2f}  ({', '.join(f'{one:.2f}' for one in each)}), after {runs:.0f} runs"
+        )

@@ -68,6 +68,19 @@ def test_an_instance_that_always_fails_is_named_and_spoils_nothing():
         assert any("'corrupt'" in warning for warning in found.warnings)
 
 
+def test_a_run_that_is_stopped_early_allows_for_the_instances_that_it_has_not_run():
+    found = nw.minimize(timed, SPACE, 100, instances=SIZES, seed=0, callback=lambda trial: trial.id == 30)
+    assert not found.confirmed
+    assert found.ci[0] < np.mean(SIZES) * slowdown(found.x) < found.ci[1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_with_few_fresh_runs_none_of_the_unknown_instances_is_passed_over(seed):
+    found = nw.minimize(timed, SPACE, 40, instances=SIZES, seed=seed, method="random")
+    assert {trial.instance for trial in found.trials} == set(SIZES)
+    assert found.ci[1] < 2 * found.ci[0]
+
+
 def test_a_reopened_study_goes_on_as_an_unbroken_one_and_knows_its_instances(tmp_path):
     files = [Path(str(size)) for size in range(1, 100, 12)]
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from queue import SimpleQueue
 
 Sink = Callable[[bytes], None]
 
@@ -45,51 +45,77 @@ def finished_process(
     What it has left in the background lives until the block ends. With no `stdout` sink that output is discarded
     unread, which costs the process least time. `environment` is added to this process's own.
     """
-    expired, whole_environment = threading.Event(), {**os.environ, **environment} if environment else None
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        arguments,
-        bufsize=0,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE if stdout else subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        env=whole_environment,
-        start_new_session=True,
-    )
-
-    def expire() -> None:
-        expired.set()
-        _kill(process, thoroughly=True)
-
-    # A timer, because `wait(timeout)` polls and would add up to 50 ms to the measured time.
-    timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), expire)
-    readers: list[threading.Thread] = []
+    whole_environment = {**os.environ, **environment} if environment else None
+    # The threads start before the clock does, since on a busy machine each takes milliseconds to.
+    process, readers, watchdog = None, list[threading.Thread](), _Watchdog(timeout)
     try:
-        if timeout is not None:
-            timer.start()
-        pipes = (process.stdout, stdout), (process.stderr, stderr)
-        readers = [_start_reader(pipe, sink) for pipe, sink in pipes if pipe and sink]
-        status = process.wait()
-        finished = Finished(status, time.perf_counter() - start, timed_out=expired.is_set())
-        timer.cancel()
+        with contextlib.ExitStack() as ends:
+            out, err = (ends.enter_context(_piped_to(sink, readers)) for sink in (stdout, stderr))
+            start = time.perf_counter()
+            process = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                env=whole_environment,
+                start_new_session=True,
+            )
+            watchdog.watch(process)
+            status = process.wait()
+            finished = Finished(status, time.perf_counter() - start, timed_out=watchdog.fired)
+            watchdog.cancel()
         _join(readers, grace)
         yield finished
     finally:
-        timer.cancel()
-        _kill(process, thoroughly=process.returncode is None or any(reader.is_alive() for reader in readers))
-        process.wait()
+        watchdog.cancel()
+        if process is not None:
+            _kill(process, thoroughly=process.returncode is None or any(reader.is_alive() for reader in readers))
+            process.wait()
         _join(readers, _DRAIN_SECONDS)
 
 
-def _start_reader(pipe: IO[bytes], sink: Sink) -> threading.Thread:
+class _Watchdog:
+    """A thread, because `wait(timeout)` polls and would add up to 50 ms to the measured time."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self.fired, self._cancelled = False, threading.Event()
+        self._watched: SimpleQueue[subprocess.Popen[bytes] | None] = SimpleQueue()
+        if seconds is not None:
+            threading.Thread(target=self._wait, args=(min(seconds, threading.TIMEOUT_MAX),), daemon=True).start()
+
+    def watch(self, process: subprocess.Popen[bytes]) -> None:
+        self._watched.put(process)
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+        self._watched.put(None)
+
+    def _wait(self, seconds: float) -> None:
+        if (process := self._watched.get()) is not None and not self._cancelled.wait(seconds):
+            self.fired = True
+            _kill(process, thoroughly=True)
+
+
+@contextlib.contextmanager
+def _piped_to(sink: Sink | None, readers: list[threading.Thread]) -> Iterator[int]:
+    """A pipe's end to write to. Its reader ends once this block has, and every process that has the pipe."""
+    if sink is None:
+        yield subprocess.DEVNULL
+        return
+    source, end = os.pipe()
+
     def drain() -> None:
-        with pipe:
+        with open(source, "rb", buffering=0) as pipe:
             while piece := pipe.read(_READ_SIZE):
                 sink(piece)
 
-    reader = threading.Thread(target=drain, daemon=True)
-    reader.start()
-    return reader
+    try:
+        reader = threading.Thread(target=drain, daemon=True)
+        reader.start()
+        readers.append(reader)
+        yield end
+    finally:
+        os.close(end)
 
 
 def _join(readers: Sequence[threading.Thread], seconds: float) -> None:

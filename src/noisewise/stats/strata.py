@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from noisewise.arrays import Array
 from noisewise.stats.intervals import UNBOUNDED, Estimate, mean_interval
 
 FEWEST_REPEATS = 3  # degrees of freedom, below which the scatter between instances stands in for the noise
@@ -76,17 +75,18 @@ def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]
     if not offsets.any() and (np.all(every > 0) or np.all(every < 0)):  # the long tail points away from 0
         far = abs(known) * math.expm1(min(above / abs(known), 1.5))
         below, above = (below, max(far, above)) if known > 0 else (max(far, below), above)
-    if unknown:
-        below, above = _with_unknown(known, below, above, offsets, scales, math.sqrt(unknown / size))
-    return Estimate(known, (known - below, known + above))
+    return with_unknown(Estimate(known, (known - below, known + above)), guides, size)
 
 
-def _with_unknown(
-    mean: float, below: float, above: float, offsets: Array, scales: Array, correction: float
-) -> tuple[float, float]:
-    """The arms, with the doubt about the levels of the instances that were never run. A scale changes no sign."""
-    if len(scales) < 2:
-        return math.inf, math.inf
+def with_unknown(estimate: Estimate, guides: Mapping[int, Guide], size: int) -> Estimate:
+    """With the doubt about the levels of the instances that have no guide. Doubt about a scale changes no sign."""
+    mean, below, above = estimate.value, estimate.value - estimate.ci[0], estimate.ci[1] - estimate.value
+    if len(guides) >= size:
+        return estimate
+    if len(guides) < 2:
+        return Estimate(mean, UNBOUNDED)
+    offsets, scales = np.array([guide[:2] for guide in guides.values()]).T
+    correction = math.sqrt(1 - len(guides) / size)
     (offset, (least, most)), (scale, (smallest, largest)) = mean_interval(offsets), mean_interval(scales)
     shrink = math.exp(-correction * (scale - smallest) / scale)
     stretch = math.exp(correction * (largest - scale) / scale)
@@ -97,10 +97,9 @@ def _with_unknown(
             return math.hypot(own, abs(mean) * relative * (not towards_zero))
         return -abs(mean) * math.expm1(-math.hypot(math.log1p(-own / abs(mean)), math.log1p(-relative)))
 
-    return (
-        math.hypot(arm(below, down, mean > 0), correction * (offset - least)),
-        math.hypot(arm(above, up, mean < 0), correction * (most - offset)),
-    )
+    below = math.hypot(arm(below, down, mean > 0), correction * (offset - least))
+    above = math.hypot(arm(above, up, mean < 0), correction * (most - offset))
+    return Estimate(mean, (mean - below, mean + above))
 
 
 class _Typical(NamedTuple):

@@ -12,7 +12,7 @@ from noisewise.arrays import Array
 
 NEIGHBOURS = 25  # runs, close in time, whose settings are taken to be about equally good
 EVIDENCE = 4.0  # in log-likelihood, for giving up a form
-FIRST_NOISE_SHARE = 0.1  # the noise's variance over that between settings, until repeats show it
+LEAST_NOISE = 1e-9  # its variance over that between settings; until repeats show more, single runs say nothing
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,8 @@ class Runs(NamedTuple):
     values: Array
 
 
-def fit_levels(runs: Runs, earlier: Levels | None, *, may_scale: bool = True) -> Levels:
+def fit_levels(runs: Runs, earlier: Levels | None) -> Levels:
     """In the form that fits better. Standard values stay those of the `earlier` fit, unless the form changes."""
-    if not may_scale:
-        return _fit(runs, earlier, ratio=False)
     ratio, difference = _fit(runs, earlier, ratio=True), _fit(runs, earlier, ratio=False)
     # An instance's first run fits perfectly in either form, so it says nothing.
     telling = np.ones(len(runs.values), bool)
@@ -87,7 +85,7 @@ def _instance_effects(settings: Array, instances: Array, values: Array) -> Array
     again = runs_of[settings] > 1
     table = np.zeros((len(repeated), size))
     np.add.at(table, (np.searchsorted(repeated, settings[again]), instances[again]), 1)
-    trend, share = np.full(len(runs_of), values.mean()), 1e-6
+    trend, share = np.full(len(runs_of), values.mean()), LEAST_NOISE
     for _ in range(3):
         pull = 1 / (runs_of + share)
         centred = values - trend[settings]
@@ -98,10 +96,9 @@ def _instance_effects(settings: Array, instances: Array, values: Array) -> Array
         means = np.bincount(settings, values - effects[instances]) / runs_of
         trend = _moving_mean(means)
         freedom = len(values) - len(runs_of) - size + 1
-        share = FIRST_NOISE_SHARE
         if freedom >= 3 and (between := np.mean((means - trend) ** 2)) > 0:
             noise = ((values - effects[instances] - means[settings]) ** 2).sum() / freedom
-            share = max(noise / max(between - noise, noise / 4, 1e-9 * between), 1e-6)
+            share = max(noise / max(between - noise, noise / 4, LEAST_NOISE * between), LEAST_NOISE)
     return np.asarray(effects)
 
 

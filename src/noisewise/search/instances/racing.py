@@ -30,15 +30,18 @@ Start = Callable[[SearchTask, np.random.Generator], Search]
 
 
 class _Block(NamedTuple):
-    """Runs that share an instance and a seed."""
+    """Runs that share an instance, a seed and the levels, so that their differences are the settings' alone."""
 
     number: int
     instance: int
+    levels: Levels | None
+    points: set[bytes]
 
 
 class _Tag(NamedTuple):
     search: Search
     tag: Any
+    block: _Block
 
 
 class OverInstances(Search):
@@ -73,11 +76,14 @@ class OverInstances(Search):
             self._unsurveyed = deque(i for i in self._wanted() if i not in self._first_runs)
             self._next_survey = 3 * len(self.history) + 3 * OPENING
         if self._unsurveyed:
-            return Proposal(self._board.leader()[0], self._new_block(0).number, instance=self._unsurveyed.popleft())
+            block = self._new_block(self._unsurveyed.popleft())
+            return Proposal(self._board.leader()[0], block.number, instance=block.instance)
         self._since_leader += 1
         if self._latest is not None and self._board and self._next_survey and self._since_leader >= LEADER_EVERY:
-            block, self._latest, self._since_leader = self._latest, None, 0
-            return Proposal(self._board.leader()[0], block.number, instance=block.instance)
+            block, self._latest, leader = self._latest, None, self._board.leader()[0]
+            if leader.tobytes() not in block.points:
+                self._since_leader = 0
+                return Proposal(leader, block.number, _Tag(self._search, None, block), block.instance)
         return self._from_search()
 
     def tell(self, observation: Observation) -> None:
@@ -120,27 +126,27 @@ class OverInstances(Search):
     def _from_search(self) -> Proposal:
         proposal = self._search.ask()
         key = ("own", self._asked // SETTINGS_PER_BLOCK) if proposal.block is None else proposal.block
-        if key not in self._blocks or self.levels is None or not self._task.paired:
+        if key not in self._blocks or self._blocks[key].levels is None or not self._task.paired:
             self._blocks[key] = self._latest = self._new_block(self._draw())
         block, cap = self._blocks[key], proposal.cap
-        if self._board and np.array_equal(self._task.space.snap(proposal.point), self._board.leader()[0]):
-            self._latest = None
+        block.points.add(self._task.space.snap(proposal.point).tobytes())
         if cap is not None:
-            known = self.levels is not None and block.instance in self.levels.scales
-            cap = self.levels.on(block.instance, cap) if self.levels and known else None
-        tag = _Tag(self._search, proposal.tag)
+            cap = None if block.levels is None else block.levels.on(block.instance, cap)
+        tag = _Tag(self._search, proposal.tag, block)
         return Proposal(proposal.point, block.number, tag, block.instance, cap if cap and cap > 0 else None)
 
     def _new_block(self, instance: int) -> _Block:
         self._block_count += 1
-        return _Block(self._block_count, instance)
+        return _Block(self._block_count, instance, self.levels, set())
 
     def _draw(self) -> int:
         """Each instance comes up at even intervals, as often as its share of the scales says."""
         if self.levels is None:  # nothing has worked yet, which may be the fault of one instance
             return self._allowed[sum(seen.failed for seen in self._observed) // 2 % len(self._allowed)]
-        total = sum(self.levels.scales.values())
-        for instance, scale in self.levels.scales.items():
+        # A limit is on an outcome that has other scales, so then every instance must come up equally often.
+        scales = dict.fromkeys(self.levels.scales, 1.0) if self._task.limits else self.levels.scales
+        total = sum(scales.values())
+        for instance, scale in scales.items():
             if instance not in self._credits:
                 self._credits[instance] = self._rng.random()
             self._credits[instance] += scale / total
@@ -159,8 +165,7 @@ class OverInstances(Search):
         if len(runs) > FITTED:
             runs = [*{run[1]: run for run in reversed(runs[:-FITTED])}.values(), *runs[-FITTED:]]
         settings, instances, values = map(np.array, zip(*runs, strict=True))
-        # A limit is on an outcome that has other scales, so then every instance must be drawn equally often.
-        self.levels = fit_levels(Runs(settings, instances, values), earlier, may_scale=not self._task.limits)
+        self.levels = fit_levels(Runs(settings, instances, values), earlier)
         self._next_fit = math.ceil(len(self._runs) * 2 ** (1 / REFITS_PER_DOUBLING))
         if earlier is not None and earlier.ratio != self.levels.ratio and self._converted:
             self._restart()  # since what the search was told is in other units
@@ -178,6 +183,7 @@ class OverInstances(Search):
             budget = max(budget - self._asked - sum(i not in self._first_runs for i in self._wanted()), 1)
         self._search = self._start(replace(self._task, budget=budget), self._rng)
         self.history, self._board, self._blocks = History(self._task.space.dim), Leaderboard(), {}
+        self._latest = None
         self._excesses: list[Array] = []
         self._waiting, self._converted = list(self._observed), False
 
@@ -191,7 +197,10 @@ class OverInstances(Search):
             elsewhere = seen.instance != self._runs[0][1]
             if asked or not elsewhere or self._first_runs[seen.instance] is not seen:  # that one only set a level
                 self._converted |= elsewhere
-                self._tell_search(_standard(levels, seen.instance, replace(seen, tag=seen.tag.tag if asked else None)))
+                own = seen.tag.block.levels if asked else None
+                self._tell_search(
+                    _standard(own or levels, seen.instance, replace(seen, tag=seen.tag.tag if asked else None))
+                )
 
     def _tell_search(self, seen: Observation) -> None:
         self.history.add(seen)

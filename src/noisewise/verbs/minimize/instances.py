@@ -17,13 +17,14 @@ from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
 from noisewise.stats.intervals import Estimate, two_valued_interval
-from noisewise.stats.strata import FEWEST_REPEATS, Guide, Noise, mean_over
+from noisewise.stats.strata import FEWEST_REPEATS, Guide, Noise, mean_over, with_unknown
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.schedule import Reserve
 from noisewise.verbs.minimize.verdict import Verdict
 
 FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one
 HELD_OUT = 5  # one in so many
+FEWEST_GUIDED = 3  # instances that are run, to show how well the levels predict the answer
 NEW = 4.0  # the variance of what is expected of an instance that is not run, over that of one run
 
 _Values = dict[int, list[float]]  # by instance
@@ -64,7 +65,7 @@ class InstanceVerdict(Verdict):
         self._is_x0, self._compares = x0 is not None and self._x0 is None, self._x0 is not None and reserve.baseline > 0
         runs = reserve.confirm + reserve.baseline * self._is_x0
         self._order = deque(self._first_pass(runs))
-        self._is_short = runs < len(task.instances) * 3 // 2
+        self._is_short = not task.limits and runs < len(task.instances) * 3 // 2
         self._blocks: list[int] = []  # the instance of each
         self._asked = 0
         self._runs: dict[Purpose, dict[int, Observation]] = {"confirm": {}, "baseline": {}}  # by seed
@@ -124,6 +125,8 @@ class InstanceVerdict(Verdict):
     def _first_pass(self, runs: int) -> list[int]:
         """Large instances tend to come first. Those of unknown size come in between, as they may be the largest."""
         scales, rng = self._levels.scales, np.random.default_rng([self._task.seed, 2])
+        if self._task.limits:  # whose outcomes need an even sample
+            return shuffled(self._task)[::-1]
         known = sorted(scales, key=lambda instance: rng.exponential() / scales[instance])
         unknown = [instance for instance in shuffled(self._task)[::-1] if instance not in scales]
         pace = max(len(known) / max(len(unknown), 1) / 2, 1) if runs < len(self._task.instances) else 1
@@ -135,13 +138,15 @@ class InstanceVerdict(Verdict):
         if self._order and not (self._is_short and self._blocks):
             return self._order.popleft()
         counts, guides = Counter(self._blocks), self.guides()
-        scales = {instance: guides[instance].scale for instance in counts if instance in guides}
+        scales = {i: 1.0 if self._task.limits else guides[i].scale for i in counts if i in guides}
         gains = {instance: scale**2 / (counts[instance] * (counts[instance] + 1)) for instance, scale in scales.items()}
         repeat = max(gains, key=gains.__getitem__, default=self._blocks[0])
-        if self._order:
-            quiet = len(self._blocks) - len(counts) >= FEWEST_REPEATS and not self._is_noisy()
-            if quiet or self._order[0] not in guides or gains.get(repeat, 0) < NEW * guides[self._order[0]].scale ** 2:
-                return self._order.popleft()
+        quiet = len(self._blocks) - len(counts) >= FEWEST_REPEATS and not self._is_noisy()
+        few = len(counts.keys() & self._levels.scales.keys()) < FEWEST_GUIDED
+        for new in self._order:
+            if quiet or few or new not in guides or gains.get(repeat, 0) < NEW * guides[new].scale ** 2:
+                self._order.remove(new)
+                return new
         return repeat
 
     def _values(self) -> _Values:
@@ -233,7 +238,9 @@ def concluded(
     result = conclude(levelled)
     result = replace(result, trials=[trial for trial in books.trials if not trial.pending], _levelled=result.trials)
     if verdict is None or not result.confirmed:
-        return result
+        losses = sign * result.fun, (min(sign * end for end in result.ci), max(sign * end for end in result.ci))
+        low, high = sorted(sign * end for end in with_unknown(Estimate(*losses), guides, len(task.instances)).ci)
+        return replace(result, ci=(low, high))
     note, warnings = verdict.remarks()
     return replace(
         result, unseen=verdict.unseen(), message=f"{result.message} {note}", warnings=[*result.warnings, *warnings]
