@@ -23,7 +23,7 @@ MIN_MODELLED = 3  # values
 OPEN_ENDED_PLAN = 300  # evaluations, when there is no budget
 CHECK_AT = 0.8  # of the budget: late, so that the repeat goes to a likely answer
 MAX_CHECKS = 3  # of whether there is noise; coarse values may be equal by chance
-RUNS_PER_RETRY, MAX_RETRIES = 20, 3  # three retries expose 19 of 20 settings that fail in four runs of ten
+MAX_RETRIES = 3  # three retries expose 19 of 20 settings that fail in four runs of ten
 
 
 class Modelled(Stage):
@@ -32,6 +32,8 @@ class Modelled(Stage):
     Each point is run `repeats` times. Two questions that no model can answer get runs of their own: whether a failure
     recurs, and how far the runs of one setting differ.
     """
+
+    _runs_per_retry: int
 
     def __init__(self, task: SearchTask, rng: np.random.Generator, opening: int, repeats: int) -> None:
         self._task, self._space, self._rng = task, task.space, rng
@@ -112,7 +114,9 @@ class Modelled(Stage):
     def _open_question(self) -> Array | None:
         history = self.history
         due = self._progress >= CHECK_AT and self._checks < MAX_CHECKS and self._may_be_quiet()
-        retry = self._retries < min(len(history) // RUNS_PER_RETRY, MAX_RETRIES) and np.isnan(history.values).any()
+        retry = (
+            self._retries < min(len(history) // self._runs_per_retry, MAX_RETRIES) and np.isnan(history.values).any()
+        )
         if self._repeats > 1 or not (due or retry):
             return None
         settings = Settings(history.points, history.values)
@@ -121,10 +125,10 @@ class Modelled(Stage):
             if self._checks < MAX_CHECKS:
                 return self._best
         if retry and not settings.flaky:
-            self._retries += 1
             surprise = (
                 chance_by_others(settings.points, settings.counts > 0) * (settings.runs == 1) * (settings.counts == 0)
             )
             if surprise.max() > 0.5:
+                self._retries += 1
                 return np.asarray(settings.points[surprise.argmax()])
         return None

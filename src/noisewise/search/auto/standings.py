@@ -13,16 +13,17 @@ from noisewise.search.base import SearchTask
 from noisewise.search.history import History
 from noisewise.search.settings import Settings
 from noisewise.search.surrogate.gp import GaussianProcess, fit_as_given
+from noisewise.search.surrogate.hazard import DOOMED
 from noisewise.search.surrogate.outliers import usual_range, without_broken
 from noisewise.search.surrogate.penalties import without_penalties
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 from noisewise.search.surrogate.zoom import zoomed
 
 MAX_SETTINGS = 200  # in the model, which leaves it room for repeats
-FAILED_AS = 0.85  # the quantile of the values; the very worst would scare the search from good settings next door
-FORESEEN = 0.25  # the chance of failure, by the other settings, below which a failure is a surprise
+FAILED_AS = 0.8  # the quantile of the values; the very worst would scare the search from good settings next door
 PROOF_FROM = 60  # runs: with so many, one can be spared to prove a new leader
 LEAST_EFFECT = 0.01  # of the values' spread: what a change from x0 must gain, however small the noise
+MOST_TOLL = 0.4  # of the leader's gain over x0
 TIE = 1e-9  # the same where there is none
 
 
@@ -46,9 +47,9 @@ class Standings:
         best = settings.points[np.nanargmin(settings.means)]
         self.terrain: Terrain = terrain.refitted(points, values, best, math.ceil(len(points) / MAX_SITES))
 
-        # A failure counts as a bad value, unless it came as a surprise: then it would spoil good neighbours.
+        # A failure counts as a bad value, unless it may have been bad luck.
         hazard, means = self.terrain.hazard, np.where(failed, np.nanquantile(settings.means, FAILED_AS), settings.means)
-        known = ~failed if hazard is None or hazard.blameless else ~failed | (hazard.foreseen > FORESEEN)
+        known = ~failed | (hazard.foreseen > DOOMED if hazard and settings.flaky else True)
         levels, slopes = np.full((2, len(means)), np.nan)
         good = settings.good
         noise_sd = settings.noise_sd_of(good)
@@ -66,6 +67,12 @@ class Standings:
 
         self._toll = TIE if settings.exact else max(4 * self.model.least_noise / math.sqrt(len(points)), LEAST_EFFECT)
         # A setting that was measured elsewhere may break a rule; the nearest that keeps them stands in for it.
+        if self._start is not None and earlier is not None:  # all the tolls together must not undo what has been gained
+            gain = np.subtract(*self.model.mean(np.array([self._start, earlier.leaders[0]])))
+            changes = np.count_nonzero(earlier.leaders[0] != self._start)
+            self._toll = min(self._toll, max(MOST_TOLL * gain / changes, TIE)) if changes else self._toll
+        elif earlier is None:
+            self._toll = TIE
         rows = ~failed & ~np.isnan(levels)
         tried = terrain.allowed(settings.points[rows])
         measured = settings.exact & (tried == settings.points[rows]).all(axis=1)

@@ -10,6 +10,7 @@ from noisewise.arrays import Array
 from noisewise.search.auto.candidates import Candidates
 from noisewise.search.auto.knowledge import Knowledge, Pool
 from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
+from noisewise.search.auto.pruning import pruned
 from noisewise.search.auto.terrain import Terrain
 from noisewise.search.base import SearchTask
 from noisewise.search.surrogate.gp import GaussianProcess, fit
@@ -19,6 +20,7 @@ from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 OPENING_SHARE = 0.2  # of the points; in strong noise, fewer leave the model blind to a second basin
 LOST = 0.25  # the noise that the model gives a value for each unit above the lowest, when it explains too little
 QUIET = 0.1  # noise, beside the spread of the values
+PRUNING_COST = 0.015  # of the gain over x0; more would often undo a small gain that is real
 FAIR_TRIAL = 1 / 3  # of its budget, before a survey may be called lost
 
 
@@ -27,6 +29,8 @@ class Survey(Modelled):
 
     The model holds a bounded number of points. A larger budget repeats each of them, so the cost per run stays flat.
     """
+
+    _runs_per_retry = 10
 
     def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         space, budget = task.space, task.budget or OPEN_ENDED_PLAN
@@ -41,7 +45,11 @@ class Survey(Modelled):
     def recommend(self) -> Array:
         if np.isnan(self.history.values).all():
             return self._best
-        return Candidates(*self._fit(), np.random.default_rng(0)).lowest(self._best, rounds=6)
+        (model, terrain), start = self._fit(), self._task.start
+        best = Candidates(model, terrain, np.random.default_rng(0)).lowest(self._best, rounds=6)
+        if start is None:
+            return best
+        return pruned(model, terrain, best, start, PRUNING_COST)
 
     def basin(self, best: Array) -> Array | None:
         """The covariance of the numbers in the good region around `best`, or None if there is no model yet."""
@@ -70,7 +78,7 @@ class Survey(Modelled):
         return max(1, seen / (25 if seen <= 60 else 12))
 
     def _may_be_quiet(self) -> bool:
-        return self._model is not None and self._model.least_noise < QUIET
+        return self._model is not None and self._model.noise_variance(np.full(1, -np.inf), alone=True)[0] < QUIET**2
 
     def _take(self, pool: Pool) -> Array:
         # The knowledge gradient values what is learnt about the objective alone, so the limits get their own turns.

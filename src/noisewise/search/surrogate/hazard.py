@@ -9,15 +9,15 @@ from scipy.spatial.distance import cdist
 from noisewise.arrays import Array
 from noisewise.search.history import History
 from noisewise.search.settings import Settings
+from noisewise.search.surrogate.blame import Blame
 from noisewise.search.surrogate.gp import GaussianProcess, Sites, fit_as_given
-from noisewise.stats.failures import OFTEN
 from noisewise.task.space import Space
 
 MEMORY = 2000  # the latest observations: those near where the search is now
 
 
 MAX_MODELLED = 200  # settings
-EVIDENT = 1.65  # standard errors, for a test at 5%
+DOOMED = 0.7  # the failure rate from which a region is taken to fail always, where other settings fail now and then
 
 
 def chance_of_success(history: History, points: Array) -> Array:
@@ -52,23 +52,25 @@ class Hazard:
     """
 
     def __init__(self, space: Space, settings: Settings, earlier: Hazard | None) -> None:
-        self._flaky, latest = settings.flaky, slice(-MAX_MODELLED, None)
+        flaky, latest = settings.flaky, slice(-MAX_MODELLED, None)
         runs, rates = settings.runs[latest], (1 - settings.counts / settings.runs)[latest]
         # Where failure is a matter of luck, a setting's rate is known only as well as its runs allow.
-        errors = np.sqrt(rates.mean() * (1 - rates.mean()) / runs) if self._flaky else None
+        errors = np.sqrt(rates.mean() * (1 - rates.mean()) / runs) if flaky else None
         sites = Sites(settings.points[latest], rates, runs.astype(float), np.arange(len(runs)), errors)
         self._model: GaussianProcess = fit_as_given(space, sites, earlier._model if earlier else None)
         foreseen = self._model.to_value(self._model.left_out()[0])
         self.foreseen: Array = np.append(np.zeros(len(settings.runs) - len(runs)), foreseen)  # by the other settings
-        agreement = np.corrcoef(foreseen, rates)[0, 1] if np.ptp(rates) and np.ptp(foreseen) else 0.0
-        self.blameless: bool = self._flaky and agreement * np.sqrt(len(runs)) < EVIDENT  # failures strike all alike
-        self._usual = float(np.quantile(foreseen, 0.25).clip(0, 1))
+        self._blame = None
+        if flaky:
+            rows = (foreseen < DOOMED) | (rates < 1)
+            self._blame = Blame(space, sites.points[rows], (rates * runs)[rows], runs[rows])
 
     def chance(self, points: Array) -> Array:
-        """That a point works or, if some settings fail only now and then, that it is among the steady ones."""
-        if self.blameless:
-            return np.ones(len(points))
-        model, most = self._model, self._usual + OFTEN if self._flaky else 0.5
+        """That a point works and, if some settings fail only now and then, that it is among the steady ones."""
+        model = self._model
         mean, variance = model.marginal(points)
-        doubt = np.sqrt(variance if self._flaky else variance + model.noise_variance(mean))
-        return np.asarray(special.ndtr((model.to_model(np.array([most])) - mean) / doubt))
+        if self._blame is None:
+            doubt = np.sqrt(variance + model.noise_variance(mean))
+            return np.asarray(special.ndtr((model.to_model(np.array([0.5])) - mean) / doubt))
+        works = special.ndtr((model.to_model(np.array([DOOMED])) - mean) / np.sqrt(variance))
+        return np.asarray(works * self._blame.steady(points) ** 2)  # squared, to keep clear of the divide

@@ -50,6 +50,7 @@ FIRM = {
 NUMBER_LENGTH, NUMBER_DOUBT, COMMON_DOUBT = 0.22, 0.6, 0.45  # with two inputs; the sd of its log, alone and in common
 LEVELS_APART = 4.0  # the squared distance of two random settings of a table, in length scales
 LEVEL_DOUBTS = (0.35, 0.3, 0.15)  # the sd of a log length: alone, with the input's other, and with all
+FEW_INPUTS, MOST_DOUBT = 10, 1.5  # the more inputs there are beyond these, the more of them are likely to be idle
 ODDNESS = 0.25  # the share of an ordered input's effect that has nothing to do with the order
 
 
@@ -100,9 +101,10 @@ class Kernel:
         of_levels = np.sqrt(RANDOM_GAP * dim / (LEVELS_APART * np.array(self._shares)))
         lengths = np.where(few, of_levels, NUMBER_LENGTH * (dim / 2) ** 0.5)
         own, of_input, of_all = LEVEL_DOUBTS
+        of_input = np.clip(of_input * dim / FEW_INPUTS, of_input if firm else NUMBER_DOUBT, MOST_DOUBT)
         covariance = np.diag(np.append(deviations, np.where(few, own, NUMBER_DOUBT)) ** 2)
         # What one scale shows is a hint for the input's other, and for those of the other inputs.
-        covariance[LENGTHS:, LENGTHS:] += (of_input if firm else NUMBER_DOUBT) ** 2 * few * (axes[:, None] == axes)
+        covariance[LENGTHS:, LENGTHS:] += of_input**2 * few * (axes[:, None] == axes)
         covariance[LENGTHS:, LENGTHS:] += (of_all if firm else COMMON_DOUBT) ** 2
         return np.log(np.append(medians, lengths)), np.linalg.inv(covariance)
 

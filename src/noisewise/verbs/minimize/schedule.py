@@ -11,11 +11,11 @@ from scipy import special
 
 from noisewise.arrays import Array
 from noisewise.search.history import History
-from noisewise.search.settings import Settings
+from noisewise.search.settings import Settings, fingerprints
 from noisewise.task.task import Task
 
 PRECISION = 0.125  # the standard error that is wanted of the verdict, as a share of what the search has gained
-CAUTION = 0.75  # the confidence with which the noise is taken to be no larger
+CAUTION, GREAT_CAUTION = 0.75, 0.95  # the confidence with which the noise is taken to be no larger
 LEAST_SHARE = 0.3  # of the usual fresh runs: they are cheap where the budget is large, and show a rare loss
 REVIEWED = 2000  # the latest runs
 FRONT_BUDGETS = (8, 20, 32, 45, 100, 300, 700)  # from each of which a front has room for one more setting
@@ -76,13 +76,16 @@ def _for_instances(count: int, budget: int, usual: Reserve) -> Reserve:
 
 def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabular: bool) -> Reserve:
     """The part of the reserve that the noise calls for. It is set before any fresh run, so it biases none."""
-    settings = Settings(searched.points[-REVIEWED:], searched.values[-REVIEWED:])
+    points, values, seeds = searched.points[-REVIEWED:], searched.values[-REVIEWED:], searched.seeds[-REVIEWED:]
+    fresh = np.unique(fingerprints(np.column_stack([points, seeds])), return_index=True)[1]  # or it is no repeat
+    settings = Settings(points[fresh], values[fresh])
     if not settings.freedom:
         return reserve
+    # On a table every run saved is another setting tried. Elsewhere it gains little, and the answer is a model's, which
+    # a run of the best setting seen may have to replace.
+    least = 2 if tabular else 3
     if settings.exact and np.isnan(searched.errors).all():
-        # One run would show again what has been measured. A model's answer must also be held against the best seen.
-        confirm = 2 if tabular else 3
-        return Reserve(min(reserve.confirm, confirm), min(reserve.baseline, 2))
+        return Reserve(min(reserve.confirm, least), min(reserve.baseline, 2))
     repeated = settings.good & (settings.counts > 1)
     noise_sd, freedom = settings.noise_sd_of(repeated), (settings.counts[repeated] - 1).sum()
     if not noise_sd or settings.flaky:
@@ -90,8 +93,8 @@ def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabula
     worked = searched.values[~np.isnan(searched.values)]
     at_start = worked[:0] if start is None else searched.values[(searched.points == start).all(axis=1)]
     gain = np.nanmin([np.quantile(worked, 0.75), *at_start]) - np.quantile(worked, 0.05)
-    most_noise = noise_sd * math.sqrt(freedom / special.chdtri(freedom, CAUTION))
+    most_noise = noise_sd * math.sqrt(freedom / special.chdtri(freedom, CAUTION if tabular else GREAT_CAUTION))
     if most_noise >= PRECISION * gain * math.sqrt(reserve.confirm):
         return reserve
-    confirm = max(math.ceil((most_noise / (PRECISION * gain)) ** 2), round(LEAST_SHARE * reserve.confirm), 2)
+    confirm = max(math.ceil((most_noise / (PRECISION * gain)) ** 2), round(LEAST_SHARE * reserve.confirm), least)
     return Reserve(min(confirm, reserve.confirm), min(confirm, reserve.baseline))
