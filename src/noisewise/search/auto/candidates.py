@@ -12,6 +12,8 @@ from noisewise.search.surrogate.gp import GaussianProcess
 from noisewise.search.surrogate.levels import coarse
 from noisewise.task.space import Space
 
+SCOUT_DOUBT = 5.0  # times the model's own
+
 
 def opening_design(space: Space, size: int, start: Array | None, rng: np.random.Generator) -> Array:
     """Of several Latin hypercubes, the one whose closest points are farthest apart."""
@@ -42,6 +44,17 @@ class Candidates:
         """The best point, its neighbours, its rivals elsewhere, and points on the slopes that locate it."""
         close, slopes = self._around(best[None], 45, 0.008, 0.3), self._around(best[None], 45, 0.2, 2.0)
         return np.vstack([best, close, self._rivals(best, 50), slopes])
+
+    def scouts(self, best: Array, count: int) -> list[Array]:
+        """Points where the best would be beaten if the model were far too sure, each well away from the others."""
+        points = self._terrain.allowed(self._rng.random((300, len(best))), self._rng)
+        mean, variance = self._model.marginal(points)
+        promise = expected_gain(self._model.mean(best[None]) - mean, SCOUT_DOUBT * np.sqrt(variance))
+        promise, chosen = promise * self._terrain.chance(points) ** 2, [best]
+        for _ in range(count):
+            promise = promise * -(np.expm1(-(((points - chosen[-1]) / self._model.lengths) ** 2).sum(axis=1)) ** 3)
+            chosen.append(points[np.argmax(promise)])
+        return chosen[:0:-1]
 
     def by_promise(self, points: Array, best: Array) -> Array:
         """The distinct points, the most promising last. Under limits, those lie where a limit is in doubt."""

@@ -30,6 +30,8 @@ MIN_FOR_GRADIENTS = 12  # evaluations, below which no regression on them has a t
 SURVEY_SHARE, LEAST_SURVEY, MOST_SURVEY = 0.2, 200, 1500
 MAX_SURVEY_OF_CHOICES = 400  # evaluations; with more, half are enough to settle the choices
 VAST_GRID, MAX_CLIMB_OF_VAST_GRID = 1e9, 1000  # settings and evaluations, past which levels are better taken as numbers
+MIN_DESCENT = 4  # evaluations for each input, with which evolution beats a survey on a steep slope
+STEEP_WIDTH = 0.12  # of its first cloud then: the best point seen is worth staying near
 TOWARDS_X0 = 0.3  # of the way from the middle: x0 is a hint, and the cloud must still cover the cube
 
 
@@ -58,6 +60,8 @@ class Route:
                 return self._find_basin()
             case Survey() if self._survey_budget() < self._left:
                 return self._descend(stage)
+            case Survey() if self._has_time_to_descend(stage):
+                return self._descend(stage)
             case Evolution(rival=Cloud() as rival):
                 return RunOff(stage.descent, stage.cloud, rival)
             case Evolution() | RunOff():
@@ -78,11 +82,22 @@ class Route:
         basin = None if covariance is None else Cloud(space, best, covariance)
         # Ranks are blind to rare losses, so where there are some, the means must have the last word.
         rival = basin if survey.risky else None
+        if survey.steep and descent.budget < MAX_SITES:
+            return _downhill(descent, Cloud(space, best, STEEP_WIDTH**2 * np.eye(space.dim)), LONG)
         if basin is None or survey.lost:
             return _downhill(descent, Cloud.wide(space, best), LONG, rival)
         if descent.budget >= AMPLE_BUDGET:
             return _downhill(descent, Cloud.wide(space), SHORT, basin)
         return _downhill(descent, basin, SHORT, rival)
+
+    def _has_time_to_descend(self, survey: Survey) -> bool:
+        """A survey that was meant to take the whole budget may be lost, as it is on a steep slope in many inputs."""
+        dim = self._task.space.dim
+        return survey.steep and self._is_plain() and self._left - len(survey.history) >= MIN_DESCENT * dim
+
+    def _is_plain(self) -> bool:
+        """The local stages know nothing of rules, limits and conditions."""
+        return self._task.region is None and not self._task.limits and not self._task.space.conditions
 
     def _is_table(self) -> bool:
         space = self._task.space
@@ -91,7 +106,7 @@ class Route:
 
     def _survey_budget(self) -> int:
         task, space, budget = self._task, self._task.space, self._left
-        if task.region is not None or task.limits or space.conditions:  # the local stages know nothing of these
+        if not self._is_plain():
             return budget
         if space.categorical.any():
             return budget if budget <= MAX_SURVEY_OF_CHOICES else max(MAX_SITES, budget // 2)

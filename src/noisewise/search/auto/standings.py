@@ -20,7 +20,7 @@ from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 from noisewise.search.surrogate.zoom import zoomed
 
 MAX_SETTINGS = 200  # in the model, which leaves it room for repeats
-FAILED_AS = 0.8  # the quantile of the values; the very worst would scare the search from good settings next door
+FAILED_AS = 0.9  # the quantile of the values; the very worst would scare the search from good settings next door
 PROOF_FROM = 60  # runs: with so many, one can be spared to prove a new leader
 LEAST_EFFECT = 0.01  # of the values' spread: what a change from x0 must gain, however small the noise
 MOST_TOLL = 0.4  # of the leader's gain over x0
