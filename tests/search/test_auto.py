@@ -58,9 +58,10 @@ def test_wild_values_are_risk_only_when_they_recur_on_one_side(wild, one_sided):
     assert (outliers.wild.sum(), outliers.one_sided) == (len(wild), one_sided)
 
 
-def test_the_gaussian_process_climbs_the_true_gradient_of_its_posterior():
+@pytest.mark.parametrize("number", [(0, 1), nw.Integer(0, 9)])
+def test_the_gaussian_process_climbs_the_true_gradient_of_its_posterior(number):
     rng = np.random.default_rng(3)
-    space = Space([(0, 1), (0, 1), nw.Choice(["a", "b", "c"])])
+    space = Space([number, nw.Integer(0, 4), nw.Choice(["a", "b", "c"])])
     points = space.snap(rng.random((30, 3)))
     values = np.exp(3 * points[:, 0]) + points[:, 2] + 0.1 * rng.normal(size=30)
     model = gp.fit(space, gp.Sites(points, values, np.ones(30), np.arange(30) // 5))
@@ -123,3 +124,14 @@ def test_options_alone_are_told_apart_at_a_large_budget():
     space = {"a": nw.Choice(range(4)), "b": nw.Choice(range(3))}
     result = nw.minimize(lambda x: 0.4 * (x != {"a": 2, "b": 1}) + rng.normal(), space, 3000, seed=7)
     assert result.x == {"a": 2, "b": 1}
+
+
+def test_a_steep_valley_in_many_inputs_is_descended_on_a_small_budget():
+    rng = np.random.default_rng(8)
+
+    def zakharov(x):
+        total = 0.5 * np.arange(1, 9) @ x
+        return x @ x + total**2 + total**4 + 0.001 * rng.normal()
+
+    # On the valley's floor, the mean is about 3.
+    assert np.median([nw.minimize(zakharov, [(-0.8, 1.2)] * 8, 250, seed=seed).fun for seed in range(3)]) < 0.5

@@ -187,3 +187,22 @@ def test_an_objective_that_changes_its_argument_leaves_the_record_intact(space):
 
     result = nw.minimize(f, space, 15, seed=0)
     assert all(trial.x[key] == trial.value for trial in result.trials)
+
+
+@pytest.mark.parametrize(("budget", "penalty"), [(80, 1000), (80, 1e300), (1000, 1e12)])
+def test_a_penalty_of_any_size_does_no_harm(budget, penalty):
+    def regret(seed):
+        bowl = noisy_bowl(seed)
+        result = nw.minimize(lambda x: penalty if x[0] > 0.5 else bowl(x), SQUARE, budget, seed=seed)
+        return ((result.x - BOTTOM) ** 2).sum()
+
+    # The best of 70 random points, picked without any noise, would have a median regret of 0.003.
+    assert np.median([regret(seed) for seed in range(3 if budget == 80 else 1)]) < 0.003
+
+
+def test_a_rare_loss_that_grows_across_the_box_moves_the_answer():
+    rng = np.random.default_rng(0)
+    result = nw.minimize(
+        lambda x: -x[0] + 0.05 * rng.normal() + 30 * x[0] ** 2 * (rng.random() < 0.05), [(0, 1)], 5000, seed=0
+    )
+    assert result.x[0] == pytest.approx(1 / 3, abs=0.15)  # the mean is -x + 1.5x², and the median is least at 1

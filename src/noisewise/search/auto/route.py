@@ -31,7 +31,6 @@ SURVEY_SHARE, LEAST_SURVEY, MOST_SURVEY = 0.2, 200, 1500
 MAX_SURVEY_OF_CHOICES = 400  # evaluations; with more, half are enough to settle the choices
 VAST_GRID, MAX_CLIMB_OF_VAST_GRID = 1e9, 1000  # settings and evaluations, past which levels are better taken as numbers
 MIN_DESCENT = 4  # evaluations for each input, with which evolution beats a survey on a steep slope
-STEEP_WIDTH = 0.12  # of its first cloud then: the best point seen is worth staying near
 TOWARDS_X0 = 0.3  # of the way from the middle: x0 is a hint, and the cloud must still cover the cube
 
 
@@ -82,8 +81,6 @@ class Route:
         basin = None if covariance is None else Cloud(space, best, covariance)
         # Ranks are blind to rare losses, so where there are some, the means must have the last word.
         rival = basin if survey.risky else None
-        if survey.steep and descent.budget < MAX_SITES:
-            return _downhill(descent, Cloud(space, best, STEEP_WIDTH**2 * np.eye(space.dim)), LONG)
         if basin is None or survey.lost:
             return _downhill(descent, Cloud.wide(space, best), LONG, rival)
         if descent.budget >= AMPLE_BUDGET:

@@ -22,7 +22,11 @@ LOST = 0.25  # the noise that the model gives a value for each unit above the lo
 QUIET = 0.1  # noise, beside the spread of the values
 PRUNING_COST = 0.015  # of the gain over x0; more would often undo a small gain that is real
 # The knowledge gradient trusts the model, and so can miss a narrow basin for good. With points to spare, some look.
-SCOUT_FROM, SCOUT_EVERY, SCOUT_UNTIL = 120, 3, 0.75  # points planned; one in so many; the share of the budget
+SCOUT_FROM, SCOUT_EVERY, SCOUT_UNTIL = (
+    40,
+    3,
+    0.75,
+)  # points planned for each input; one in so many; the share of the budget
 MIN_STEEP_INPUTS = 5  # with fewer, a survey covers even a steep valley
 MISFIT = 0.03  # two runs that differ by less than this share of their height above the best rule out such noise
 FAIR_TRIAL = 1 / 3  # of its budget, before a survey may be called lost
@@ -128,7 +132,7 @@ class Survey(Modelled):
         points = np.vstack([candidates.to_measure(self._best), *pending])
         if self._task.limits:
             self._promising = list(candidates.by_promise(points, self._best))
-        scouting = self._planned >= SCOUT_FROM and self._progress < SCOUT_UNTIL
+        scouting = self._planned >= SCOUT_FROM * max(self._space.dim, 3) and self._progress < SCOUT_UNTIL
         self._scouts = (
             candidates.scouts(self._best, 1 + int(self._stale(len(self.history))) // SCOUT_EVERY) if scouting else []
         )

@@ -85,7 +85,8 @@ def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabula
     # a run of the best setting seen may have to replace.
     least = 2 if tabular else 3
     if settings.exact and np.isnan(searched.errors).all():
-        return Reserve(min(reserve.confirm, least), min(reserve.baseline, 2))
+        once = tabular and not reserve.baseline
+        return Reserve(min(reserve.confirm, 1 if once else least), min(reserve.baseline, 2))
     repeated = settings.good & (settings.counts > 1)
     noise_sd, freedom = settings.noise_sd_of(repeated), (settings.counts[repeated] - 1).sum()
     if not noise_sd or settings.flaky:
