@@ -15,7 +15,8 @@ from noisewise.search.auto.terrain import Terrain
 from noisewise.search.base import Observation, Proposal, SearchTask
 from noisewise.search.history import History
 from noisewise.search.settings import Settings, unseen
-from noisewise.search.surrogate.hazard import chance_by_others
+from noisewise.search.surrogate.blame import Blame
+from noisewise.search.surrogate.hazard import MEMORY, chance_by_others
 
 POINTS_PER_BLOCK = 5  # that share their random numbers
 MAX_PENDING = 100  # the latest pending points, which new ones keep clear of
@@ -23,14 +24,15 @@ MIN_MODELLED = 3  # values
 OPEN_ENDED_PLAN = 300  # evaluations, when there is no budget
 CHECK_AT = 0.8  # of the budget: late, so that the repeat goes to a likely answer
 MAX_CHECKS = 3  # of whether there is noise; coarse values may be equal by chance
+RUNS_PER_CONTROL = 3
 MAX_RETRIES = 3  # three retries expose 19 of 20 settings that fail in four runs of ten
 
 
 class Modelled(Stage):
     """An opening design, and then one point after another from a pool, which each new model fills afresh.
 
-    Each point is run `repeats` times. Two questions that no model can answer get runs of their own: whether a failure
-    recurs, and how far the runs of one setting differ.
+    Each point is run `repeats` times. Questions that no model can answer get runs of their own: how far the runs of
+    one setting differ, whether a failure recurs, and whether other settings fail as often.
     """
 
     _runs_per_retry: int
@@ -47,7 +49,7 @@ class Modelled(Stage):
         self._pending: dict[int, Array] = {}  # by tag
         self._pool: Pool | None = None
         self._points = self._runs = self._blocks = 0  # that have been issued
-        self._modelled = self._retries = self._checks = 0
+        self._modelled = self._retries = self._checks = self._next_control = 0
 
     @abstractmethod
     def _new_pool(self, pending: list[Array]) -> Pool:
@@ -112,23 +114,34 @@ class Modelled(Stage):
         return np.asarray(np.vstack([unseen(points, seen), points])[0])
 
     def _open_question(self) -> Array | None:
+        """A run that answers what no model can, if one is due."""
         history = self.history
-        due = self._progress >= CHECK_AT and self._checks < MAX_CHECKS and self._may_be_quiet()
-        retry = (
-            self._retries < min(len(history) // self._runs_per_retry, MAX_RETRIES) and np.isnan(history.values).any()
-        )
-        if self._repeats > 1 or not (due or retry):
+        if self._repeats > 1:  # the repeats answer them
             return None
-        settings = Settings(history.points, history.values)
-        if due:
+        if self._progress >= CHECK_AT and self._checks < MAX_CHECKS and self._may_be_quiet():
+            settings = Settings(history.points, history.values)
             self._checks = MAX_CHECKS if settings.noise_sd or settings.exact else self._checks + 1
             if self._checks < MAX_CHECKS:
                 return self._best
-        if retry and not settings.flaky:
-            surprise = (
-                chance_by_others(settings.points, settings.counts > 0) * (settings.runs == 1) * (settings.counts == 0)
-            )
-            if surprise.max() > 0.5:
-                self._retries += 1
-                return np.asarray(settings.points[surprise.argmax()])
+        if (hazard := self._terrain.hazard) is not None and hazard.blame is not None:
+            return self._control(hazard.blame)
+        if self._retries < min(len(history) // self._runs_per_retry, MAX_RETRIES) and np.isnan(history.values).any():
+            return self._retry(Settings(history.points, history.values))
         return None
+
+    def _retry(self, settings: Settings) -> Array | None:
+        """The failure that its neighbours least explain, to see whether it recurs."""
+        once = (settings.runs == 1) & (settings.counts == 0)
+        surprise = chance_by_others(settings.points[-MEMORY:], settings.counts[-MEMORY:] > 0) * once[-MEMORY:]
+        if surprise.max() <= 0.5:
+            return None
+        self._retries += 1
+        return np.asarray(settings.points[-MEMORY:][surprise.argmax()])
+
+    def _control(self, blame: Blame) -> Array | None:
+        """A search that has closed in cannot tell a flaky region from lost runs. Runs that look steady can."""
+        if not blame.open or self._points < self._next_control:
+            return None
+        self._next_control = self._points + RUNS_PER_CONTROL
+        points = self._terrain.allowed(self._rng.random((10, self._space.dim)), self._rng)
+        return np.asarray(points[np.argmax(blame.steady(points))])

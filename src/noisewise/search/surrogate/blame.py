@@ -10,7 +10,9 @@ from noisewise.stats.failures import OFTEN
 from noisewise.task.space import Space
 
 RATES = np.arange(0, 1, 0.05)
-NEVER = 0.6  # the prior chance that the steady settings never fail
+NEVER = 0.8  # the prior chance that the steady settings never fail
+LOST_RUNS = 5.0  # the prior odds of a rate that all settings share fall by e for each fifth
+CLEARED, CONVICTED = 0.15, 0.9
 CUTS = (np.arange(12) + 0.5) / 12  # quantiles of an ordered input at which it may divide the settings
 MAX_OPTIONS = 30  # the most tried ones of a choice
 
@@ -31,16 +33,21 @@ class Blame:
                 self._cuts.append(np.unique(np.quantile(options, CUTS)))
         inside = self._sides(points)
         ours, theirs = (_log_likelihoods(failed @ side, runs @ side) for side in (inside, ~inside))
-        steady = np.append(NEVER, (1 - NEVER) * special.softmax(-10 * RATES[1:]))
-        worse = RATES[:, None] + OFTEN < RATES  # (steady rate, flaky rate)
+        steady = np.append(NEVER, (1 - NEVER) * special.softmax(-2 * LOST_RUNS * RATES[1:]))
+        worse = OFTEN + 2 * RATES[:, None] < RATES  # (steady rate, flaky rate)
         prior = steady[:, None] * worse / np.maximum(worse.sum(axis=1, keepdims=True), 1)
         divided = special.logsumexp(theirs[:, :, None] + ours[:, None, :], axis=(1, 2), b=prior)
         # Each input gets the same share of the prior, however many divisions it offers.
         divided -= np.tile(np.concatenate([np.full(len(c), np.log(2 * space.dim * len(c))) for c in self._cuts]), 2)
         alike = special.logsumexp(
-            _log_likelihoods(failed.sum(keepdims=True), runs.sum(keepdims=True)), b=1 / len(RATES)
+            _log_likelihoods(failed.sum(keepdims=True), runs.sum(keepdims=True)), b=special.softmax(-LOST_RUNS * RATES)
         )
         self._beliefs = special.softmax(np.append(divided, alike))[:-1]
+
+    @property
+    def open(self) -> bool:
+        """Neither account has won."""
+        return bool(CLEARED < self._beliefs.sum() < CONVICTED)
 
     def steady(self, points: Array) -> Array:
         """For each point, the chance that it is not among the flaky settings."""

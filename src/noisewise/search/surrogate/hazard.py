@@ -17,6 +17,7 @@ MEMORY = 2000  # the latest observations: those near where the search is now
 
 
 MAX_MODELLED = 200  # settings
+CLEARANCE = 1.7  # above 1, so that an answer keeps clear of the divide between the flaky and the steady
 DOOMED = 0.7  # the failure rate from which a region is taken to fail always, where other settings fail now and then
 
 
@@ -60,17 +61,17 @@ class Hazard:
         self._model: GaussianProcess = fit_as_given(space, sites, earlier._model if earlier else None)
         foreseen = self._model.to_value(self._model.left_out()[0])
         self.foreseen: Array = np.append(np.zeros(len(settings.runs) - len(runs)), foreseen)  # by the other settings
-        self._blame = None
+        self.blame: Blame | None = None
         if flaky:
             rows = (foreseen < DOOMED) | (rates < 1)
-            self._blame = Blame(space, sites.points[rows], (rates * runs)[rows], runs[rows])
+            self.blame = Blame(space, sites.points[rows], (rates * runs)[rows], runs[rows])
 
     def chance(self, points: Array) -> Array:
         """That a point works and, if some settings fail only now and then, that it is among the steady ones."""
         model = self._model
         mean, variance = model.marginal(points)
-        if self._blame is None:
+        if self.blame is None:
             doubt = np.sqrt(variance + model.noise_variance(mean))
             return np.asarray(special.ndtr((model.to_model(np.array([0.5])) - mean) / doubt))
         works = special.ndtr((model.to_model(np.array([DOOMED])) - mean) / np.sqrt(variance))
-        return np.asarray(works * self._blame.steady(points) ** 2)  # squared, to keep clear of the divide
+        return np.asarray(works * self.blame.steady(points) ** CLEARANCE)
