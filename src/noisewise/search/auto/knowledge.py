@@ -88,14 +88,27 @@ class Challenge(Pool):
     """Values a point by its own prospect of becoming the answer or, for the leader, of ceasing to be.
 
     For a new point that is the expected improvement, and among those that have been run it makes a run-off. `leads`
-    are the margins to the answer, `weights` discount the points, and `boldness` multiplies the model's doubt.
+    are the margins to the answer, `weights` discount the points, and `boldness` multiplies the model's doubt. So many
+    of the first points as are `reusable` can be taken again and again.
     """
 
     def __init__(
-        self, model: GaussianProcess, points: Array, leads: Array, weights: Array, pending: int, boldness: float
+        self,
+        model: GaussianProcess,
+        points: Array,
+        leads: Array,
+        weights: Array,
+        pending: int,
+        boldness: float,
+        reusable: int,
     ) -> None:
         super().__init__(model, points, pending, runs=2)  # one run of a close rival never looks worth it
-        self._leads, self._weights, self._boldness = leads, weights, boldness
+        self._leads, self._weights, self._boldness, self._reusable = leads, weights, boldness, reusable
+
+    def take(self) -> Array:
+        point = super().take()
+        self._open[: self._reusable] = True
+        return point
 
     def _worth(self, sd: Array) -> Array:
         shift = np.maximum(self._covariance.diagonal(), 1e-18) / sd

@@ -35,7 +35,7 @@ class Modelled(Stage):
     one setting differ, whether a failure recurs, and whether other settings fail as often.
     """
 
-    _runs_per_retry: int
+    _runs_per_retry = 10
 
     def __init__(self, task: SearchTask, rng: np.random.Generator, opening: int, repeats: int) -> None:
         self._task, self._space, self._rng = task, task.space, rng

@@ -38,8 +38,6 @@ class Survey(Modelled):
     The model holds a bounded number of points. A larger budget repeats each of them, so the cost per run stays flat.
     """
 
-    _runs_per_retry = 10
-
     def __init__(self, task: SearchTask, rng: np.random.Generator) -> None:
         space, budget = task.space, task.budget or OPEN_ENDED_PLAN
         repeats = math.ceil(budget / MAX_SITES)
