@@ -1,7 +1,10 @@
 import json
 import math
 import re
+import shlex
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import moocore
 import numpy as np
@@ -211,3 +214,12 @@ def test_optunas_sampler_takes_several_directions():
     )
     study.optimize(lambda trial: [*means({name: trial.suggest_float(name, 0, 1) for name in SQUARE}).values()], 25)
     assert moocore.hypervolume([[t.values[0], 1 - t.values[1]] for t in study.best_trials], ref=[1.1, 1.1]) > 0.7
+
+
+@pytest.mark.skipif(not shutil.which("zstd"), reason="zstd is not installed")
+def test_the_manuals_zstd_example_runs(cli, tmp_path):
+    shutil.copy(json.decoder.__file__, tmp_path / "data.txt")
+    page = (Path(__file__).parents[2] / "docs" / "pareto.md").read_text(encoding="utf-8").replace("\\\n", "")
+    words = shlex.split(re.search(r"noisewise (tune .*zstd.*)", page)[1])
+    found = json.loads(cli(words[0], "--budget", 20, "--json", *words[1:]).stdout)
+    assert (found["nfail"], found["baseline"]["x"]) == (0, {"level": 3, "window": 17})

@@ -27,19 +27,24 @@ def informed_interval(fresh: Array, earlier: Array, noise: Noise, *, one_sign: b
     centre, (low, high) = mean_interval(own)
     arms = np.array([centre - low, high - centre]) * math.sqrt(len(own) / n)
 
-    # Fresh runs that miss a long tail have a low mean and a low variance. The residuals' variance includes the tail.
-    unit = float(np.abs(noise.residuals).max(initial=0)) or 1.0  # so that cubes neither overflow nor vanish
-    shown = SkewedMoments.of(noise.residuals / unit)
-    evidence = shown.skew * math.sqrt(shown.count / 6 + 1) * np.array([-1, 1])
-    arms = np.maximum(
-        arms, REACH * unit * math.sqrt(shown.variance / n) * np.clip((evidence - HINT) / (PLAIN - HINT), 0, 1)
-    )
-    if one_sign and shown.count < len(own) + ENOUGH:
+    arms = np.maximum(arms, tail_arms(noise, n))
+    if one_sign and len(noise.residuals) < len(own) + ENOUGH:
         outward = int(mean > 0)
         arms[outward] *= max(_log_normal_arm(np.abs(fresh)) / (arms[outward] or math.inf), 1.0)
 
     below, above = (arms * math.sqrt(variance_inflation(noise.correlation, n))).tolist()
     return Estimate(mean, (mean - below, mean + above))
+
+
+def tail_arms(noise: Noise, n: int) -> Array:
+    """How far below and above a mean of `n` values its interval must reach, for a long tail that the noise shows.
+
+    Fresh runs that miss such a tail have a low mean and a low variance. The residuals' variance includes the tail.
+    """
+    unit = float(np.abs(noise.residuals).max(initial=0)) or 1.0  # so that cubes neither overflow nor vanish
+    shown = SkewedMoments.of(noise.residuals / unit)
+    evidence = shown.skew * math.sqrt(shown.count / 6 + 1) * np.array([-1, 1])
+    return np.asarray(REACH * unit * math.sqrt(shown.variance / n) * np.clip((evidence - HINT) / (PLAIN - HINT), 0, 1))
 
 
 def _log_normal_arm(values: Array) -> float:

@@ -1,4 +1,4 @@
-"""What a measurement is worth to a front: the knowledge gradient of its hypervolume."""
+"""What a measurement is worth to a front: the hypervolume that the point may add by taking a place on it."""
 
 from __future__ import annotations
 
@@ -50,15 +50,18 @@ class FrontPool:
         return not self._open.any()
 
     def take(self) -> Array:
-        variances = np.maximum(self._covariances.diagonal(axis1=1, axis2=2), 0) + self._noises
-        shifts = (self._covariances / np.sqrt(variances)[:, None]).astype(np.float32)  # goal, answer, candidate
+        doubts = np.maximum(self._covariances.diagonal(axis1=1, axis2=2), 0)
+        shifts = (doubts / np.sqrt(doubts + self._noises)).astype(np.float32)  # of each mean, by its own measurement
         (surprises, weights), worth = self._surprises(), np.zeros(len(self._points))
         for place, gap in enumerate(self._gaps):
-            rivals = slice(place * RIVALS, (place + 1) * RIVALS)
-            after = gap.gain(self._means[:, rivals, None, None] + shifts[:, rivals, None] * surprises[:, None, :, None])
-            after *= np.minimum(self._chances[rivals, None, None] / SAFE, 1)
-            worth += weights @ (after.max(axis=0) - after[0])
-        worth = (worth + 1e-9 * np.abs(shifts).mean(axis=(0, 1))) * self._chances**2  # the small term breaks ties at 0
+            rivals, holder = slice(place * RIVALS, (place + 1) * RIVALS), place * RIVALS
+            along = self._covariances[:, holder, rivals] / np.sqrt(doubts + self._noises)[:, rivals]
+            own, held = (
+                gap.gain(means[:, None] + moves[:, None] * surprises[:, :, None])
+                for means, moves in ((self._means[:, rivals], shifts[:, rivals]), (self._means[:, [holder]], along))
+            )
+            worth[rivals] = weights @ np.maximum(own - held, 0)
+        worth = (worth + 1e-9 * shifts.mean(axis=0)) * self._chances**2  # the small term breaks ties at 0
         index = int(np.argmax(np.where(self._open, worth, -np.inf)))
         self._assume_measured(index)
         return np.asarray(self._points[index])

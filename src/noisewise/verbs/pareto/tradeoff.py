@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from noisewise.stats.strata import Guide
 from noisewise.task.goals import signs_of
 from noisewise.task.task import Task
 from noisewise.verbs.campaign import Campaign, Past
+from noisewise.verbs.minimize.evidence import Evidence
 from noisewise.verbs.minimize.instances import shuffled
 from noisewise.verbs.minimize.schedule import front_size
 from noisewise.verbs.pareto.conclusion import NO_CONFLICT, sifted
@@ -173,7 +175,7 @@ class Tradeoff(Campaign):
         columns = [
             means_over_instances(name, candidates, self.places, len(task.instances), guides.get(name))
             if task.instances
-            else means_of(name, candidates, done)
+            else means_of(name, candidates, Evidence.of(self.frame, done, partial(_value_of, name)))
             for name in task.outcomes
         ]
         points = []
@@ -216,3 +218,7 @@ class Tradeoff(Campaign):
             own = np.array([guides.get(self.places[trial.id], (np.nan, np.nan))[:2] for trial in worked])
             cloud[:, goal] = offset + scale * (cloud[:, goal] - own[:, 0]) / own[:, 1]
         return np.asarray(cloud[~np.isnan(cloud).any(axis=1)])
+
+
+def _value_of(name: str, trial: Trial) -> float | None:
+    return None if trial.value is None else outcome_of(trial, name)

@@ -12,10 +12,14 @@ from noisewise.result import Purpose, Trial
 from noisewise.stats.dependence import trend
 from noisewise.stats.doubts import drifted
 from noisewise.stats.failures import Tally
-from noisewise.stats.intervals import Estimate, two_valued_interval
+from noisewise.stats.informed import tail_arms
+from noisewise.stats.intervals import Estimate
 from noisewise.stats.pooled import pooled_intervals
 from noisewise.stats.strata import Guide, Noise, mean_over
 from noisewise.stats.weighted import weighted_interval
+from noisewise.verbs.minimize.evidence import Evidence
+
+ENOUGH_ALONE = 6  # fresh runs, from which on a setting's own skew counts too
 
 
 @dataclass(eq=False)
@@ -89,16 +93,21 @@ def doubts_about(candidates: Sequence[Candidate], names: Iterable[str]) -> list[
     return warnings
 
 
-def means_of(name: str, candidates: Sequence[Candidate], every_trial: Sequence[Trial]) -> list[Estimate]:
+def means_of(name: str, candidates: Sequence[Candidate], evidence: Evidence) -> list[Estimate]:
     """One outcome's mean at each candidate, all of which have a fresh value."""
     samples = [np.array([outcome_of(trial, name) for trial in each.worked]) for each in candidates]
     errors = [np.array([error_of(trial, name) for trial in each.worked], float) for each in candidates]
     if all(np.isfinite(own).all() and own.any() for own in errors):
         return list(map(weighted_interval, samples, errors))
-    seen = sorted({outcome_of(trial, name) for trial in every_trial if trial.value is not None})
-    if len(seen) == 2:
-        return [two_valued_interval(sample, *seen) for sample in samples]
-    return pooled_intervals(samples)
+    estimates = []
+    for each, sample, (mean, (low, high)) in zip(candidates, samples, pooled_intervals(samples), strict=True):
+        if len(sample) >= ENOUGH_ALONE or len(evidence.outcomes) == 2 or not np.ptp(sample):
+            # Equal values may hide a rare outcome, which only all the runs together can show.
+            own = evidence.interval(each.point, {trial.seed: outcome_of(trial, name) for trial in each.worked}).ci
+            low, high = own if len(evidence.outcomes) == 2 else (min(low, own[0]), max(high, own[1]))
+        below, above = tail_arms(evidence.noise(each.point), len(sample)).tolist()
+        estimates.append(Estimate(mean, (min(low, mean - below), max(high, mean + above))))
+    return estimates
 
 
 def means_over_instances(
