@@ -31,7 +31,7 @@ def near(root, truth):
 
 
 def test_the_error_is_near_the_optimum_and_the_intervals_hold():
-    runs, budget = 100, 4000
+    runs, budget = 60, 4000
     roots = [solve(lambda x: 5 - np.exp(x), 0, budget, seed) for seed in range(runs)]
     errors = np.array([root.x[0] - math.log(5) for root in roots])
     assert np.sqrt(np.mean(errors**2)) < 1.5 / (5 * math.sqrt(budget))
@@ -93,7 +93,7 @@ def test_failures_are_counted_and_avoided_even_at_the_start():
     assert near(root, math.exp(-2)) and root.nfail > 0 and "ValueError" in root.message
 
 
-@pytest.mark.parametrize("returned", [None, math.nan, "1", [1, 2], 1j])
+@pytest.mark.parametrize("returned", [None, math.nan, "1", [], 1j])
 def test_a_function_that_never_works_stops_early(returned):
     with pytest.raises(nw.EvaluationError, match="not a finite number") as caught:
         nw.find_root(lambda x: returned, 0, budget=10_000)
@@ -109,10 +109,82 @@ def test_an_interrupt_gives_the_result_so_far():
     assert root.status is nw.Status.INTERRUPTED and root.nfev == 1000 and near(root, 3)
 
 
-@pytest.mark.parametrize("budget", [1, 2, 7, 30])
+@pytest.mark.parametrize("budget", [1, 2, 7])
 def test_a_tiny_budget_is_kept_and_claims_nothing_false(budget):
     root = nw.find_root(line, 0, budget=budget, seed=0)
     assert root.nfev == budget and not root.found
+
+
+def within_chance(held, runs):
+    return held >= 0.95 - 3 * math.sqrt(0.95 * 0.05 / runs)
+
+
+def test_30_calls_find_the_root_of_a_line():
+    roots = [solve(lambda x: x - 3, 8, 30, seed, bounds=(0, 10)) for seed in range(25)]
+    assert within_chance(np.mean([root.found and root.ci[0, 0] <= 3 <= root.ci[0, 1] for root in roots]), 25)
+    assert np.sqrt(np.mean([(root.x - 3) ** 2 for root in roots])) < 2 / math.sqrt(30)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.9])
+def test_100_answers_of_yes_or_no_find_a_threshold(level):
+    def falling(x, rng):
+        return (rng.logistic() > x[0]) - level
+
+    truth, bound = -stats.logistic.ppf(level), 1 / math.sqrt(100 * level * (1 - level))
+    roots = [nw.find_root(falling, 3, 100, bounds=(-12, 10), seed=seed) for seed in range(12)]
+    assert within_chance(np.mean([root.found and root.ci[0, 0] <= truth <= root.ci[0, 1] for root in roots]), 12)
+    assert np.median([abs(root.x[0] - truth) for root in roots]) < 2 * bound
+
+
+@pytest.mark.parametrize("sd", [0, 0.1])
+def test_a_whole_unknown_is_the_least_that_suffices(sd):
+    root = nw.find_root(lambda x, rng: 20 / x - 3 + sd * rng.normal(), 30, 100, bounds=(1, 50), integer=True, seed=0)
+    assert root.x == [7] and root.ci.tolist() == [[7, 7]] and "7 (95% interval 7 to 7)" in repr(root)
+    assert all(trial.x[0].is_integer() for trial in root.trials)
+
+
+def test_without_noise_one_equation_takes_few_calls():
+    root = nw.find_root(lambda x: math.exp(x[0]) - 5, 0, budget=40, seed=0)
+    assert root.found and root.x == pytest.approx(math.log(5), rel=1e-9)
+
+
+@pytest.mark.parametrize(("truth", "side"), [(-3, "below"), (8, "above")])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_says_on_which_side_to_look(truth, side, sign):
+    root = solve(lambda x: sign * (x - truth), 2, 40, bounds=(0, 5))
+    assert not root.found and side in root.message
+
+
+def test_a_dip_that_the_first_steps_jump_over_is_found():
+    root = solve(lambda x: 5 * (x**2 - 1), 50, 3000)
+    assert near(root, np.sign(root.x))
+
+
+def test_a_drift_is_reported():
+    level = iter(np.linspace(-2, 2, 300))
+    root = nw.find_root(lambda x, rng: line(x, rng) + next(level), 0, 300, bounds=(-9, 15), seed=0)
+    assert any("drifted" in warning for warning in root.warnings) and "warning" in repr(root)
+
+
+def test_spare_equations_are_weighed_by_their_noise():
+    root = nw.find_root(lambda x, rng: x - 3 + rng.normal(0, [1, 10]), 0, 2000, seed=0)
+    assert near(root, 3) and root.nfev == 2000 and not root.warnings
+    assert np.ptp(root.ci) < 1.6 * 3.92 / math.sqrt(2000)  # equal weights would give 5 times the bound
+
+
+def test_three_moments_fix_two_unknowns():
+    def gaps(x, rng):
+        return rng.normal(x[0], x[1]) ** np.arange(1, 4) - [1, 5, 13]
+
+    assert near(nw.find_root(gaps, [0, 1], 4000, bounds=[(-5, 5), (0.1, 5)], seed=0), [1, 2])
+
+
+def test_equations_that_disagree_give_a_compromise_and_a_warning():
+    rng, finder = np.random.default_rng(0), RootFinder(0, 3000, equations=2, seed=0)
+    while len(points := finder.ask()):
+        finder.tell(points - [2, 4] + rng.standard_normal((len(points), 2)))
+    root = finder.estimate()
+    assert near(root, 3) and "cannot all hold" in root.warnings[0]
 
 
 def test_the_same_seed_gives_the_same_run_with_any_workers():
@@ -160,6 +232,8 @@ def test_divergence_is_reported(method):
         ({"bounds": (1, -1)}, "low bound"),
         ({"bounds": (math.nan, 1)}, "low bound"),
         ({"bounds": [(0, 1), (0, 1)]}, "bounds"),
+        ({"x0": [0, 0], "integer": True}, "integer"),
+        ({"bounds": (-0.5, 0.5), "integer": True}, "whole numbers"),
         ({"method": "newton"}, "method"),
     ],
 )

@@ -1,4 +1,4 @@
-"""`find_root` on a line that rises by one noise deviation for each unit. A run that finds no root claims nothing."""
+"""`find_root` on a line that rises by one noise deviation for each unit. A run that finds no root is a miss."""
 
 import noisewise as nw
 
@@ -12,4 +12,4 @@ def run(noise, budget, seed):
     root = nw.find_root(g, [0.0], budget=budget, seed=seed, progress=False)
     low, high = root.ci[0]
     truth = 3 - (sum(noise.means) / len(noise.means) - noise.mean(0)) / noise.sd  # under drift, the root moves
-    return {"`find_root`: `ci`": (not root.found or low <= truth <= high, (high - low) * noise.sd)}
+    return {"`find_root`: `ci`": (root.found and low <= truth <= high, (high - low) * noise.sd)}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -21,37 +21,46 @@ class Batch(NamedTuple):
     paired: bool = False  # rows 2i and 2i + 1 should share their random numbers
 
 
-Asking: TypeAlias = Generator[Batch, Array, T]  # is sent (n, d) values, with a row of NaN for a failure
+Asking: TypeAlias = Generator[Batch, Array, T]  # is sent (n, equations) values, with a row of NaN for a failure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RootEstimate:
     """The root `x`, shape (d,), and a 95% interval `ci` for each of its coordinates, shape (d, 2).
 
-    If `found` is False, `message` says why, `x` is where the search ended, and `ci` is unbounded.
+    If `found` is False, `message` says why, `x` is where the search ended, and `ci` is unbounded. `warnings` has a
+    sentence for each reason to doubt a root, and is empty when there is none.
     """
 
     x: Array
     ci: Array
     found: bool
     message: str
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def missing(cls, x: Array, message: str) -> RootEstimate:
         return cls(x=x.copy(), ci=np.tile([-np.inf, np.inf], (len(x), 1)), found=False, message=message)
 
-    def _rows(self) -> list[tuple[str, str]]:
+    def _rows(self, names: Sequence[str] = ()) -> list[tuple[str, str]]:
         if self.found:
-            rows = [(f"x[{i}]", format_estimate(x, tuple(self.ci[i]))) for i, x in enumerate(self.x)]
+            labels = names or [f"x[{i}]" for i in range(len(self.x))]
+            rows = [(label, _format(x, *ci)) for label, x, ci in zip(labels, self.x, self.ci, strict=True)]
         else:
             rows = [("root", "not found"), ("ended at", format_setting(self.x))]
-        return [*rows, ("note", self.message)]
+        return [*rows, ("note", self.message), *(("warning", warning) for warning in self.warnings)]
 
     def __repr__(self) -> str:
         return text_rows(self._rows())
 
     def _repr_html_(self) -> str:
         return html_rows(self._rows())
+
+
+def _format(x: float, low: float, high: float) -> str:
+    if x.is_integer() and low.is_integer() and high.is_integer():
+        return f"{x:.0f} (95% interval {low:.0f} to {high:.0f})"
+    return format_estimate(x, (low, high))
 
 
 class RootSearch(Protocol):

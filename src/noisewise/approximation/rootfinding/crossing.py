@@ -34,7 +34,7 @@ class Crossing:
         stretch = next(self._stretches)
         for axis, side in np.argwhere(self._lacking(fit)).tolist():
             probes, outward = fit.slope.axes[axis], 2 * side - 1
-            weights = outward * _clearest_component(probes)
+            weights = outward * (fit.slope.inverse[axis] if fit.contradictory else _clearest_component(probes))
             self._seen[axis, side] = _clearly_positive(probes.values[:, side] @ weights)
             distance = stretch * max(widths[axis], 2 * fit.noise[axis] / np.sqrt(calls))
             for _ in range(0 if self._seen[axis, side] else RETREATS):

@@ -21,7 +21,7 @@ class Visit(NamedTuple):
     x: Array
     calls: int
     mean: Array
-    scatter: Array  # (d, d): the summed outer products of the deviations from the mean
+    scatter: Array  # (equations, equations): the summed outer products of the deviations from the mean
 
     @classmethod
     def of(cls, x: Array, values: Array) -> Visit:
@@ -48,13 +48,18 @@ class LocalFit:
         shares = calls / self.calls
         self._centre = points[-1] + shares @ (points - points[-1])
         self.root = self._centre + shares @ steps
+        mean = shares @ np.array([visit.mean for visit in visits])
+        self.leftover = float(np.linalg.norm(slope.leftover(mean))) if slope.spare else 0.0
+        # Where equations disagree, the noise in their weights and in their slopes moves the compromise.
+        compromise = np.hypot(slope.error_from(mean), self.noise * self.leftover / np.sqrt(self.calls))
         self.error = np.hypot(self.noise / np.sqrt(self.calls), slope.error_over(self.root - self._centre))
+        self.error = np.hypot(self.error, compromise)
 
         # How many standard errors g was from zero in the later half of the calls, whose places the earlier half chose.
         later = calls * (np.cumsum(shares) > 0.5)
         earlier = self.calls - later.sum()
         doubt = self.noise * np.sqrt(1 / later.sum() + (1 / earlier if earlier else 0))
-        self.residual = np.abs(later @ steps / later.sum()) / (doubt + resolution)
+        self.residual = np.abs(later @ steps / later.sum()) / (np.hypot(doubt, compromise) + resolution)
 
         # Visits that disagree by more than their noise show a bend or a jump, which the interval must allow for.
         self._misfit = np.zeros_like(self.root)
@@ -62,6 +67,11 @@ class LocalFit:
             scatter = shares @ (points + steps - self.root) ** 2
             allowed = special.chdtri(len(visits) - 1, 1e-4) * self.noise**2 / self.calls + resolution**2
             self._misfit = np.where(scatter > allowed, np.sqrt(scatter / (len(visits) - 1)), 0.0)
+
+    @property
+    def contradictory(self) -> bool:
+        """Hansen's test that more equations than unknowns cannot all hold."""
+        return bool(self.slope.spare and self.calls * self.leftover**2 > special.chdtri(self.slope.spare, 1e-3))
 
     def interval(self) -> Array:
         t = special.stdtrit(self._freedom, 0.975)

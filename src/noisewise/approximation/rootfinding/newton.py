@@ -1,4 +1,4 @@
-"""The default root search: the Robbins–Monro recursion with a measured matrix gain."""
+"""The root search for several equations: the Robbins–Monro recursion with a measured matrix gain."""
 
 from __future__ import annotations
 
@@ -13,14 +13,19 @@ from noisewise.approximation.rootfinding.base import FARTHEST, Asking, RootEstim
 from noisewise.approximation.rootfinding.crossing import Crossing
 from noisewise.approximation.rootfinding.line_search import SIGNIFICANT, line_search
 from noisewise.approximation.rootfinding.local_fit import MOST_BLUR, LocalFit, Visit
-from noisewise.approximation.rootfinding.slope import Probes, Slope, probe, survey
+from noisewise.approximation.rootfinding.slope import Probes, Slope, noise_of, probe, survey
 from noisewise.arrays import Array
 from noisewise.result import format_setting
 
 PROBE_SHARE = 0.2  # of the calls near the root; it costs a factor of 1/√0.8 in the error
 GROWTH = 0.3  # a round makes this share of the calls near the root so far
 SLOPE_MEMORY = 0.75  # the latest share of the probes, from which the slope comes
+THRIFTY = 500  # calls for each unknown, below which the approach makes do with less evidence
 ASTRAY = 5.0  # standard errors from zero at which the iterates are not at a root
+CONTRADICTORY = (
+    "The equations cannot all hold at once. The answer and its interval are for the best compromise, in which an "
+    "equation counts less the noisier it is."
+)
 
 
 class Newton:
@@ -37,6 +42,9 @@ class Newton:
         self._widths = np.where(np.isfinite(room), room / 8, np.where(x0 == 0, 1.0, np.abs(x0) / 4))
         self._farthest = np.minimum(room, FARTHEST * np.maximum(self._widths, 1.0))
         self._pairs = 8.0 if budget is None else float(np.clip(budget / (250 * len(x0)), 6, 24))
+        self._thrifty = budget is not None and budget < THRIFTY * len(x0)
+        if self._thrifty:
+            self._pairs = 4.0
         self._fit: LocalFit | None = None
         self._crossing = Crossing(len(x0), box)
         self._latest: tuple[Array, Array] | None = None  # a point of the approach, and the mean of g there
@@ -71,23 +79,27 @@ class Newton:
             pairs = int(self._pairs)
             values = yield from self._sample_where_g_works(3 * pairs)
             self._latest = self._x, values.mean(axis=0)
-            surveyed = yield from survey(self._x, self._widths, self._limits, pairs, self._box)
+            visit = Visit.of(self._x, values)
+            surveyed = yield from survey(
+                self._x, self._widths, self._limits, pairs, self._box, _noise([visit]), self._thrifty
+            )
             if surveyed is None:
                 self._obstacle = "No slope stood out from the noise: g may be flat, or not depend on every unknown."
                 self._pairs *= 2
                 continue
             slope, self._widths = surveyed
             step, error = mean_and_error(-values @ slope.inverse.T)
+            error = np.hypot(error, slope.error_from(visit.mean))
             chance = special.stdtrit(len(values) - 1, 1 - 0.005 / len(step)) * error
             if (np.abs(step) <= chance + self._resolution).all():
-                return slope, Visit.of(self._x, values)
+                return slope, visit
 
             scales = np.maximum(slope.spans, error)
             weights = -(step / scales**2) @ slope.inverse / np.sum((step / scales) ** 2)
             moved = yield from line_search(self._x, step, weights, 4 * pairs, self._box, self._farthest)
             blocked = np.where(step < 0, moved == self._box.low, moved == self._box.high)
-            if (blocked & (np.abs(step) > chance)).any():
-                self._obstacle = "The slope points past a bound. Widen `bounds`."
+            if (blocked := blocked & (np.abs(step) > chance)).any():
+                self._obstacle = f"The slope points {_past(blocked, step)}. Widen the bounds on that side."
             elif (moved == self._x).all():
                 self._obstacle = "g came no closer to zero along its slope. It may have no root, or one elsewhere."
             self._pairs *= 2 if (moved == self._x).all() else 1.05
@@ -133,7 +145,7 @@ class Newton:
                     if new := (yield from probe(self._x, axis, self._widths[axis], pairs, self._box)):
                         probes[axis].append(new)
                 with suppress(np.linalg.LinAlgError):
-                    slope = Slope([_latest(parts) for parts in probes])
+                    slope = Slope([_latest(parts) for parts in probes], _noise(visits))
             values = yield from sample(self._x, max(2, size - (self._spent - before)))
             if len(values) < 2:
                 self._x, caution = visits[-1].x, caution / 4
@@ -151,6 +163,8 @@ class Newton:
         # Where g bends between the probes, a noisy slope is better than a biased one.
         blurs = np.clip(bend / 2, blur, 0.22)
         wanted = np.array([probes.widths.mean() for probes in axes]) * fit.slope.blur / blurs / (1 + GROWTH)
+        # If the noise grows away from the root, wider probes would blur the slope as much, and bias it too.
+        wanted = np.minimum(wanted, 2 * math.sqrt(len(axes)) * fit.noise)
         return self._limits.clip(np.clip(np.maximum(wanted, 4 * fit.error), self._widths / 3, self._widths * 1.5))
 
     def estimate(self) -> RootEstimate:
@@ -161,17 +175,28 @@ class Newton:
             place, mean = map(format_setting, self._latest)
             return RootEstimate.missing(self._x, f"No root was found: at {place}, g averages {mean}. {self._obstacle}")
         x = box.clip(fit.root)
-        if (np.abs(fit.root - x) > SIGNIFICANT * fit.error + self._resolution).any():
-            where = format_setting(fit.root)
-            return RootEstimate.missing(x, f"No root lies within the bounds: the slope points to {where}. Widen them.")
+        if (outside := np.abs(fit.root - x) > SIGNIFICANT * fit.error + self._resolution).any():
+            where = _past(outside, fit.root - x)
+            return RootEstimate.missing(x, f"No root lies within the bounds: the slope points {where}. Widen them.")
         if (fit.slope.blur > MOST_BLUR).any():
             reason = "its slope is lost in the noise. Raise the budget"
         elif not self._crossing.shown(fit):
             reason = "it was not seen to change sign"
         else:
             interval = box.clip(fit.interval().T).T
-            return RootEstimate(x=x, ci=interval, found=True, message=f"The root rests on {fit.calls:,} calls near it.")
+            message, warnings = f"The root rests on {fit.calls:,} calls near it.", [CONTRADICTORY] * fit.contradictory
+            return RootEstimate(x=x, ci=interval, found=True, message=message, warnings=warnings)
         return RootEstimate.missing(self._x, f"No root was found: g is near zero where the search ended, but {reason}.")
+
+
+def _noise(visits: list[Visit]) -> Array:
+    scatter = np.sum([visit.scatter for visit in visits], axis=0)
+    return noise_of(scatter, sum(visit.calls - 1 for visit in visits))
+
+
+def _past(blocked: Array, step: Array) -> str:
+    sides = (f"{'above' if step[i] > 0 else 'below'} the bounds of x[{i}]" for i in np.flatnonzero(blocked))
+    return " and ".join(sides)
 
 
 def _latest(parts: list[Probes]) -> Probes:

@@ -17,6 +17,7 @@ def find_root(
     budget: int,
     *,
     bounds: Any = None,
+    integer: bool = False,
     seed: int | None = None,
     method: str | RobbinsMonro = "auto",
     workers: int | None = None,
@@ -27,12 +28,13 @@ def find_root(
     """Find the x at which the noisy function `g` has a mean of zero.
 
     Args:
-        g: Takes an array of d unknowns and returns d numbers. Its slope may have any sign and scale. If it has a
-            parameter named `rng`, it gets a NumPy generator, and slopes are measured on common random numbers. An
-            exception, None, NaN or infinity is a failed trial.
+        g: Takes an array of d unknowns and returns d numbers, or more to match them all as nearly as can be. Its slope
+            may have any sign and scale. For a yes-or-no outcome, return it less the chance that you want. If `g` has a
+            parameter named `rng`, it gets a NumPy generator. An exception, None, NaN or infinity is a failed trial.
         x0: Where to start: a number, or a list of d.
-        budget: The most calls of `g`. Allow at least a few hundred for each unknown.
+        budget: The most calls of `g`. One equation needs 30 or more; several need a few hundred for each unknown.
         bounds: A `(low, high)` pair, or one for each unknown. None leaves a side open. No call is made outside them.
+        integer: Whether the unknown is a whole number. The answer is then the least at which `g` has reached zero.
         seed: The same seed gives the same run.
         method: "auto", "robbins-monro" for the plain recursion, or a configured `approximation.RobbinsMonro`.
         workers: How many calls run at once, as in `minimize`.
@@ -50,6 +52,6 @@ def find_root(
     """
     objective = VectorObjective(g)
     budget = whole_number("budget", budget)
-    ledger = RootLedger(x0, budget, bounds=bounds, method=method, seed=seed, paired=objective.paired)
+    ledger = RootLedger(x0, budget, seed=seed, paired=objective.paired, bounds=bounds, integer=integer, method=method)
     status = run(ledger, objective, Execution(workers=workers, executor=executor, callback=callback, progress=progress))
     return ledger.result(status)

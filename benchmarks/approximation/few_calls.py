@@ -1,0 +1,220 @@
+"""`find_root` on few calls: its error against the Cramér–Rao bound, and how often its interval holds.
+
+The bound is that of the best design, which makes every call at the root and is told the slope: σ / (|slope|·√n). Each
+run starts at a random point of the bounds, which are shifted at random, and a run that finds no root counts as a miss.
+The search does not plan for its budget, so one run is read after 40, 100 and 1,000 calls.
+
+    python benchmarks/approximation/few_calls.py {curves,held-out,peers,systems} [--runs 200] [--budgets 40 100 1000]
+
+`peers` needs `pip install questplus`.
+"""
+
+import argparse
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from noisewise.approximation import RootFinder
+
+
+class Problem(NamedTuple):
+    mean: Any  # of g, on arrays
+    root: float
+    bounds: tuple[float, float]
+    sd: float = 0.0  # of normal noise
+    level: float = 0.0  # or, for yes-or-no answers, the chance of a yes at the root
+
+    def g(self, x, rng):
+        if self.level:
+            return (rng.random(x.shape) < self.mean(x) + self.level) - self.level
+        return self.mean(x) + self.sd * rng.standard_normal(x.shape)
+
+    def bound(self, calls):
+        slope = np.diff(self.mean(self.root + np.array([-1e-5, 1e-5])))[0] / 2e-5
+        return (self.sd or np.sqrt(self.level * (1 - self.level))) / abs(slope) / np.sqrt(calls)
+
+    def placed(self, rng):
+        """A start, and bounds that give nothing away."""
+        low, high = self.root + (np.array(self.bounds) - self.root) * rng.uniform(0.7, 1, 2)
+        return rng.uniform(low, high), (low, high)
+
+
+def threshold(law, level, bounds, guess=0.0, lapse=0.0):
+    room = 1 - guess - lapse
+    return Problem(lambda x: guess + room * law.cdf(x) - level, law.ppf((level - guess) / room), bounds, level=level)
+
+
+class Law(NamedTuple):
+    cdf: Any
+    ppf: Any
+
+
+LOGISTIC, NORMAL = Law(special.expit, special.logit), Law(special.ndtr, special.ndtri)
+LOG_NORMAL = Law(lambda x: special.ndtr(np.log(np.maximum(x, 1e-99))), lambda p: np.exp(special.ndtri(p)))
+WEIBULL = Law(lambda x: 1 - np.exp(-np.exp(x)), lambda p: np.log(-np.log(1 - p)))
+CURVES = {
+    "line": Problem(lambda x: x - 3, 3, (-3, 12), sd=1),
+    "saturating": Problem(lambda x: 0.7 - x / (2 + x), 14 / 3, (0, 20), sd=0.05),
+    "dose and response": Problem(lambda x: 100 / (1 + (x / 10) ** 2) - 50, 10, (0, 100), sd=10),
+    "50% threshold, logistic": threshold(LOGISTIC, 0.5, (-8, 12)),
+    "75% threshold, normal": threshold(NORMAL, 0.75, (-6, 6)),
+    "90% threshold, logistic": threshold(LOGISTIC, 0.9, (-8, 14)),
+    "75% threshold, one of two": threshold(WEIBULL, 0.75, (-8, 5), guess=0.5, lapse=0.02),
+    "90% quantile, log-normal": threshold(LOG_NORMAL, 0.9, (0, 20)),
+}
+HELD_OUT = {  # no constant of the search was chosen on these
+    "square root": Problem(lambda x: np.sqrt(x) - 2, 4, (0, 30), sd=0.3),
+    "wait in a queue": Problem(lambda x: 1 / (x - 1) - 2, 1.5, (1.02, 5), sd=0.5),
+    "90% of a steep dose curve": Problem(lambda x: x**4 / (1 + x**4) - 0.9, 3**0.5, (0, 6), sd=0.05),
+    "20% threshold, Cauchy": threshold(stats.cauchy, 0.2, (-15, 10)),
+    "80% quantile, gamma": threshold(stats.gamma(2), 0.8, (0, 15)),
+}
+
+
+def estimates(g, x0, bounds, budgets, seed):
+    """One for each budget. The last batch before each is cut short, and the search then goes on."""
+    finder, spent = RootFinder(x0, budgets[-1], bounds=bounds, seed=seed), 0
+    for budget in budgets:
+        while spent < budget:
+            points = finder.ask()[: budget - spent, 0]
+            finder.tell(g(points))
+            spent += len(points)
+        yield finder.estimate()
+
+
+def roots_of(problem, budgets, seed):
+    rng = np.random.default_rng(seed)
+    return list(estimates(lambda x: problem.g(x, rng), *problem.placed(rng), budgets, seed))
+
+
+def holds(root, truth):
+    return root.found and root.ci[0, 0] <= truth <= root.ci[0, 1]
+
+
+def ratio(answers, problem, budget):
+    return np.sqrt(np.mean((np.array(answers) - problem.root) ** 2)) / problem.bound(budget)
+
+
+def header(first, columns):
+    print(f"| {first} | {' | '.join(map(str, columns))} |\n|---{'|---' * len(columns)}|")
+
+
+def curves(seeds, budgets, problems=CURVES):
+    print("Each cell: error ÷ bound, how often the interval holds, and how often no root was found.")
+    header("Problem", budgets)
+    for name, problem in problems.items():
+        cells = []
+        for budget, roots in zip(
+            budgets, zip(*(roots_of(problem, budgets, s) for s in seeds), strict=True), strict=True
+        ):
+            error = ratio([root.x[0] for root in roots], problem, budget)
+            held, lost = np.mean([(holds(root, problem.root), not root.found) for root in roots], axis=0)
+            cells.append(f"{error:.2f}, {held:.1%}, {lost:.0%}")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def moments(x, rng):
+    """A gamma distribution's mean, mean square and mean logarithm in 20 draws, less those of shape 3 and scale 2."""
+    draws = rng.gamma(x[:, :1], x[:, 1:], (len(x), 20))
+    return np.mean([draws, draws**2, np.log(draws)], axis=2).T - [6, 48, special.digamma(3) + np.log(2)]
+
+
+def waits(x, rng):
+    draws = rng.exponential(x, (len(x), 10))
+    return np.mean([draws, draws**2], axis=2).T - [2, 8]
+
+
+def plane(x, rng):
+    return x @ [[1, 1], [1, -1]] - [3, 1] + rng.standard_normal(x.shape)
+
+
+def systems(seeds, budgets):
+    print("Each cell: how often a root was found, and how often its interval for a coordinate then holds.")
+    header("Problem", budgets)
+    cases = {
+        "1 unknown, 2 moments": (waits, 2, [2], (0.1, 10)),
+        "2 unknowns, 2 straight equations": (plane, 2, [2, 1], (-9, 9)),
+        "2 unknowns, 3 moments": (moments, 3, [3, 2], (0.5, 8)),
+    }
+    for name, (g, equations, truth, bounds) in cases.items():
+        cells = []
+        for budget in budgets:
+            held = []
+            for seed in seeds:
+                rng = np.random.default_rng(seed)
+                x0 = rng.uniform(*bounds, len(truth))
+                finder = RootFinder(x0, budget, bounds=bounds, equations=equations, seed=seed)
+                while len(points := finder.ask()):
+                    finder.tell(g(points, rng))
+                if (root := finder.estimate()).found:
+                    held.append(np.mean((root.ci[:, 0] <= truth) & (truth <= root.ci[:, 1])))
+            cells.append(f"{len(held) / len(seeds):.0%}, {np.mean(held):.0%}" if held else "0%")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def staircase(problem, budgets, seed):
+    """The weighted up-down rule. Its step shrinks at three reversals, and the levels after those are averaged."""
+    rng = np.random.default_rng(seed)
+    x, (low, high) = problem.placed(rng)
+    step, levels, last, turns = (high - low) / 4, [], 0.0, []
+    for index, uniform in enumerate(rng.random(budgets[-1])):
+        value = (uniform < problem.mean(x) + problem.level) - problem.level
+        if value * last < 0 and len(turns) < 3:
+            step, turns = step / 1.6, [*turns, index]
+        levels.append(x)
+        x, last = min(max(x - step * value / max(problem.level, 1 - problem.level), low), high), value
+    return [np.mean(levels[max([turn for turn in turns if turn < n // 2], default=0) : n]) for n in budgets]
+
+
+def quest(problem, budgets, seed):
+    """QUEST+ with a normal curve of unknown mean and width. It is told the direction, and the rate of guessing."""
+    from questplus import QuestPlus
+
+    rng = np.random.default_rng(seed)
+    _, (low, high) = problem.placed(rng)
+    guess = 0.5 if problem.mean(low) + problem.level > 0.45 else 0.0
+    grid = {"mean": np.linspace(low, high, 41), "sd": (high - low) * np.geomspace(0.01, 0.5, 8)}
+    search = QuestPlus(
+        stim_domain={"intensity": np.linspace(low, high, 31)},
+        param_domain={**grid, "lower_asymptote": [guess], "lapse_rate": [0.01]},
+        outcome_domain={"response": ["Yes", "No"]},
+        func="norm_cdf",
+        stim_scale="linear",
+    )
+    answers = []
+    for count in range(1, budgets[-1] + 1):
+        stimulus = search.next_stim
+        yes = problem.g(np.array(stimulus["intensity"]), rng) > 0
+        search.update(stim=stimulus, outcome={"response": "Yes" if yes else "No"})
+        if count in budgets:
+            fit = search.param_estimate
+            answers.append(fit["mean"] + fit["sd"] * special.ndtri((problem.level - guess) / (0.99 - guess)))
+    return answers
+
+
+def peers(seeds, budgets):
+    def ours(problem, budgets, seed):
+        return [root.x[0] for root in roots_of(problem, budgets, seed)]
+
+    print("Error ÷ bound after each budget. QUEST+, which is slow, has a fifth of the runs and at most 100 calls.")
+    header("Problem", ["`find_root`", "Staircase", "`questplus`"])
+    plans = [(ours, seeds, budgets), (staircase, seeds, budgets), (quest, seeds[::5], [n for n in budgets if n <= 100])]
+    for name, problem in itertools.islice(CURVES.items(), 3, None):
+        cells = []
+        for method, some, marks in plans:
+            answers = np.array([method(problem, marks, seed) for seed in some]).T
+            cells.append(", ".join(f"{ratio(row, problem, n):.2f}" for row, n in zip(answers, marks, strict=True)))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    studies = {"curves": curves, "held-out": lambda *plan: curves(*plan, HELD_OUT), "peers": peers, "systems": systems}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--budgets", type=int, nargs="+", default=[40, 100, 1000])
+    args = parser.parse_args()
+    studies[args.study](range(args.first_seed, args.first_seed + args.runs), sorted(args.budgets))

@@ -1,0 +1,1 @@
+"""The search for the root of one equation in one unknown."""

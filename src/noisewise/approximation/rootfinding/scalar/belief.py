@@ -1,0 +1,242 @@
+"""Where the root may be: a posterior over its place, and over the shape and the width of the curve through it.
+
+No shape is taken to be right. The further g is from zero, the less a call there counts, and far calls are left out.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from noisewise.approximation.rootfinding.scalar import shapes
+from noisewise.approximation.rootfinding.scalar.calls import Calls, Visits
+from noisewise.arrays import Array
+
+MISFIT = 0.2  # a curve is trusted to this share of its distance from zero
+ROOTS, CURVES = 40, 64  # the size of the grid
+WINDOW = 12.0  # calls count within WINDOW · spread · n^¼ of the root: some four noise deviations of g at n = 100
+LEAST_PLACES = 8
+STEEPNESS_PENALTY = 0.5
+REFITS = 8
+BEYOND_DOUBT = 8.0  # standard errors
+FINER = 8  # the marginal of the root is interpolated on a grid that is so many times finer
+_RATES = np.geomspace(0.5, 200, CURVES)  # the span of the calls over the width of each curve
+
+
+class Focus(NamedTuple):
+    """What one fit hands to the next, so that its grid is fine where it matters."""
+
+    centre: float
+    spread: float
+    noise: float  # the standard deviation of one call near the root
+
+    def agrees_with(self, other: Focus) -> bool:
+        steady = 0.5 < self.spread / other.spread < 2 and 0.7 < self.noise / other.noise < 1.4
+        return steady and abs(self.centre - other.centre) < 2 * self.spread
+
+
+class Draws(NamedTuple):
+    """Curves drawn from the posterior."""
+
+    roots: Array
+    shapes: Array
+    rates: Array
+    heights: Array
+
+
+def believe(calls: Calls, focus: Focus | None) -> Belief:
+    """Fits, and fits again until the grid suits the answer."""
+    visits = calls.visits()
+    if focus is None:
+        span = visits.x[-1] - visits.x[0]
+        focus = Focus(visits.x[0] + span / 2, span / 2, math.sqrt(np.mean(visits.mean**2)) or 1.0)
+    for _ in range(REFITS):
+        belief = Belief(visits, _near(visits, focus, calls), calls.outcomes, focus)
+        if belief.focus.agrees_with(focus):
+            break
+        focus = belief.focus
+    return belief
+
+
+def _near(visits: Visits, focus: Focus, calls: Calls) -> slice:
+    window = WINDOW if calls.outcomes is None else 3 * WINDOW  # a far yes or no can do little harm
+    distances = np.sort(np.abs(visits.x - focus.centre))
+    radius = max(window * focus.spread * calls.count**0.25, distances[:LEAST_PLACES][-1] * 1.001)
+    first, middle, end = np.searchsorted(visits.x, focus.centre + np.array([-radius, 0, radius]), side="right")
+    return slice(max(min(first, middle - 1), 0), min(max(end, middle + 1), len(visits.x)))  # never all on one side
+
+
+def _usual_size(visits: Visits) -> float:
+    return float(np.median(np.hypot(visits.mean, np.sqrt(visits.scatter / visits.counts))))
+
+
+def _tame(everywhere: Visits, near: slice) -> slice:
+    """Without the outer visits at which g is so large that no curve could fit both them and the rest."""
+    visits = everywhere.part(near)
+    limit = 100 * _usual_size(visits)
+    if np.abs(visits.mean).max() <= limit or len(kept := np.flatnonzero(np.abs(monotone_fit(visits)) <= limit)) < 3:
+        return near
+    return slice(near.start + kept[0], near.start + kept[-1] + 1)
+
+
+class Belief:
+    def __init__(self, everywhere: Visits, near: slice, outcomes: tuple[float, float] | None, focus: Focus) -> None:
+        tame = _tame(everywhere, near)
+        self._everywhere, visits = everywhere, everywhere.part(tame)
+        self.visits, self.outcomes, self.count = visits, outcomes, float(visits.counts.sum())
+        self._trend = monotone_fit(visits)
+        self._crosses = bool(self._trend[0] * self._trend[-1] < 0)
+        usual = _usual_size(visits)  # a few huge values are the curve's doing, and not the noise's
+        self._least_noise = 1e-6 * usual + 1e-100 * np.abs(visits.mean).max() + 1e-150
+        self.noise = max(min(focus.noise, 10 * usual), self._least_noise)
+
+        span = visits.x[-1] - visits.x[0]
+        x = everywhere.x
+        below = min(span, (x[tame.start] - x[tame.start - 1]) / 2) if tame.start > near.start else span
+        above = min(span, (x[tame.stop] - x[tame.stop - 1]) / 2) if tame.stop < near.stop else span
+        self.reach = visits.x[0] - below, visits.x[-1] + above
+        centre, offsets = self._grid(focus)
+        self._roots, self._rates = centre + offsets, _RATES / span
+
+        fits = self._fit_curves() if outcomes is None else self._fit_chances(*outcomes)
+        self._weights = np.exp(fits - fits.max())
+        knots = np.arange((len(offsets) - 1) * FINER + 1) / FINER, np.arange(len(offsets))
+        fine, density = np.interp(*knots, offsets), np.exp(np.interp(*knots, np.log(self._weights.sum(axis=1) + 1e-30)))
+        totals = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(fine))])  # the prior is flat
+        self._fine, self._totals = centre + fine, totals / totals[-1]
+        self._weights *= np.gradient(offsets)[:, None]
+        self._weights /= self._weights.sum()
+
+        lower, middle, upper = self.quantiles([0.16, 0.5, 0.84])
+        self.focus = Focus(middle, max((upper - lower) / 2, 2e-16 * abs(middle), 1e-150), self.noise)
+
+    def _grid(self, focus: Focus) -> tuple[float, Array]:
+        """A centre, and the places of the root from it: ever further apart, out to the bracket."""
+        low, high = bracket = self._bracket()
+        centre = min(max(focus.centre, low), high)
+
+        def around(place: float, spread: float) -> Array:
+            spread = min(max(spread, 1e-9 * (high - low)), (high - low) / 4)
+            ends = np.arcsinh((np.array(bracket) - place) / spread)
+            return np.asarray(place - centre + spread * np.sinh(np.linspace(ends[0], ends[1], ROOTS)))
+
+        offsets = around(centre, focus.spread)
+        # With little noise, a coarse grid can miss a sharp peak where the values themselves cross zero.
+        if bracket != self.reach and focus.spread > (high - low) / 50:
+            offsets = np.union1d(offsets, around(self.crossing(), 0))
+        return centre, offsets
+
+    def crossing(self) -> float:
+        """Where the monotone fit to the values, which assumes no shape, passes through zero."""
+        return float(np.interp(0, self._trend * np.sign(self._trend[-1]), self.visits.x))
+
+    def misfits(self) -> bool:
+        """Whether the calls scatter far more about the curves than repeats at one place do about each other."""
+        repeats = self.count - len(self.visits.x)
+        return self._crosses and repeats > 3 and self.noise**2 > 3 * self.visits.scatter.sum() / repeats
+
+    def way_across(self) -> float | None:
+        """Where to call if g crosses zero in a gap far wider than the next: no curve can place a root in such a gap."""
+        if self.outcomes is not None or not self._crosses:
+            return None
+        x, after = self.visits.x, int(np.argmax(self._trend * self._trend[0] <= 0))
+        below, gap, above = np.diff(x, prepend=-np.inf, append=np.inf)[after - 1 : after + 2]
+        if gap < 30 * min(below, above):
+            return None
+        return float(x[after - 1] + math.sqrt(gap * below) if below < above else x[after] - math.sqrt(gap * above))
+
+    def _bracket(self) -> tuple[float, float]:
+        """The nearest visit on each side at which the sign of g is beyond doubt, or else the end of the reach."""
+        x, count, means, _ = self.visits
+        if self.outcomes is not None or not self._crosses:
+            return self.reach
+        signs = np.sign(self._trend)
+        sure = np.minimum(signs * self._trend, signs * means) * np.sqrt(count) > BEYOND_DOUBT * self.noise
+        return x[sure & (signs == signs[0])].max(initial=self.reach[0]), x[sure & (signs == signs[-1])].min(
+            initial=self.reach[1]
+        )
+
+    def _fit_curves(self) -> Array:
+        """The log-likelihoods, with the height of each curve fitted and the size of the noise integrated out."""
+        from noisewise.approximation.rootfinding.scalar.loops import fit_heights
+
+        x, count, means, scatter = self.visits
+        unit = self.noise
+        self._tables = shapes.curves()
+        self._shapes = np.arange(CURVES) % len(self._tables)
+        weights = 1 / (1 / count + (MISFIT * self._trend / self.noise) ** 2)
+        heights, squares = fit_heights(self._roots, self._shapes, self._rates, self._tables, x, weights, means / unit)
+        self._heights = heights * unit
+        squares += np.sum(scatter / unit**2 / (1 + (MISFIT * self._trend / self.noise) ** 2)) + 1e-100
+        self.noise = max(unit * math.sqrt(squares.min() / max(self.count - 2.5, 1)), self._least_noise)
+        return np.asarray(-(self.count - 1) / 2 * np.log(squares))
+
+    def _fit_chances(self, no: float, yes: float) -> Array:
+        from noisewise.approximation.rootfinding.scalar.loops import fit_chances
+
+        x, count, means, _ = self.visits
+        level = -no / (yes - no)
+        tables = shapes.chances(level)
+        self.noise = math.sqrt(-no * yes)
+        self._tables = tables.yes - level
+        self._shapes = np.tile(np.arange(CURVES) % len(tables.yes), 2)
+        self._rates = 2.5 * np.concatenate([self._rates, -self._rates])  # few answers cannot show a gentler slope
+        self._heights = np.full((ROOTS, 2 * CURVES), yes - no)
+        worth = count / (1 + (count - 1) * (2 * MISFIT * self._trend / (yes - no)) ** 2)
+        shares = np.clip((means - no) / (yes - no), 0, 1)
+        counts = worth * shares, worth * (1 - shares)
+        fits = fit_chances(self._roots, self._shapes, self._rates, tables.log_yes, tables.log_no, x, *counts)
+        # A run of luck looks like a steep curve, and calls placed for that curve would never refute it.
+        return np.asarray(fits - STEEPNESS_PENALTY * np.log(np.abs(self._rates)))
+
+    def quantiles(self, shares: list[float] | Array) -> Array:
+        return np.asarray(np.interp(shares, self._totals, self._fine))
+
+    def share_below(self, x: float) -> float:
+        return float(np.interp(x, self._fine, self._totals))
+
+    @property
+    def worth_calling(self) -> tuple[float, float]:
+        """The span of the visits, and beyond it on a side where the root may well be."""
+        low, high = self.visits.x[[0, -1]]
+        outside = np.array([self.share_below(low), 1 - self.share_below(high)]) * (not self._crosses)
+        return self.reach[0] if outside[0] > 0.15 else low, self.reach[1] if outside[1] > 0.15 else high
+
+    @property
+    def direction(self) -> int:
+        """1 if g more likely rises through its root, and −1 if it falls."""
+        return 1 if np.sum(self._weights * np.sign(self._heights) * np.sign(self._rates)) >= 0 else -1
+
+    def draw(self, count: int, offset: float, bounds: tuple[float, float] = (-math.inf, math.inf)) -> Draws:
+        """A systematic sample that favours roots within `bounds`. `offset` is a uniform number."""
+        inside = (bounds[0] <= self._roots) & (self._roots <= bounds[1])
+        totals = np.cumsum(self._weights * np.where(inside, 1, 0.1)[:, None])
+        cells = np.searchsorted(totals, (np.arange(count) + offset) / count * totals[-1])
+        root, curve = np.divmod(cells, len(self._rates))
+        return Draws(self._roots[root], self._shapes[curve], self._rates[curve], self._heights[root, curve])
+
+    def means(self, draws: Draws, points: Array) -> Array:
+        """The mean of g at each point, in rows, by each curve."""
+        z = (points[:, None] - draws.roots) * draws.rates
+        return np.asarray(draws.heights * shapes.look_up(self._tables, draws.shapes, z))
+
+    def evidence(self) -> Array:
+        """By how many standard errors the calls show each sign of g: below the root, and above it. No curve is used."""
+        x, count, means, _ = self._everywhere
+        weights, seen = 1 / (self.noise**2 / count + (MISFIT * means) ** 2), []
+        for side in (-1, 1):
+            beyond = np.flatnonzero(side * (x - self.focus.centre) > 0)[::-side]  # from the far end inwards
+            sums = side * self.direction * np.cumsum((weights * means)[beyond])
+            seen.append(np.max(sums / np.sqrt(np.cumsum(weights[beyond])), initial=0.0))
+        return np.array(seen)
+
+
+def monotone_fit(visits: Visits) -> Array:
+    """How far g is from zero at each visit. A weight taken from the visit's own mean would discount a long tail."""
+    fits = [
+        scipy.optimize.isotonic_regression(visits.mean, weights=visits.counts, increasing=up).x for up in (True, False)
+    ]
+    return np.asarray(min(fits, key=lambda fit: visits.counts @ (visits.mean - fit) ** 2))

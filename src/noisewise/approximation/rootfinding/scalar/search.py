@@ -1,0 +1,144 @@
+"""Where to call g next: wherever a call is expected to say most about the root."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from noisewise.approximation.arrays import Box
+from noisewise.approximation.rootfinding.base import FARTHEST, Asking, Batch, RootEstimate
+from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief, believe, monotone_fit
+from noisewise.approximation.rootfinding.scalar.calls import Calls
+from noisewise.approximation.rootfinding.scalar.verdict import evidence_needed, first_whole, judge
+from noisewise.arrays import Array
+
+GROWTH, EARLY = 0.25, 160  # a batch is this share of the calls so far, and half of that while they are fewer
+DRAWS = 128
+PROBE_SHARE, PROBES_FROM = 0.06, 100  # of the calls on each side, which keep the slope local, and from which call on
+SIGN_SHARE, SIGNS_FROM = 0.2, 12  # the same for a side on which the sign of g is still in doubt
+_SHARES = np.array([0.01, 0.05, 0.15, 0.3, 0.42, 0.5, 0.58, 0.7, 0.85, 0.95, 0.99])
+_SPREADS = np.array([-5, -3, -2, 2, 3, 5])
+
+
+class ScalarSearch:
+    def __init__(self, x0: float, box: Box, budget: int | None, integer: bool, rng: np.random.Generator) -> None:
+        self._x0, self._budget, self._integer, self._rng = x0, budget, integer, rng
+        self._bounds = low, high = float(box.low[0]), float(box.high[0])
+        self._step = max((high - low) / 4 if math.isfinite(high - low) else abs(x0) / 2 or 1.0, float(integer))
+        farthest = FARTHEST * max(self._step, 1.0)
+        self._ends = max(low, x0 - farthest), min(high, x0 + farthest)
+        self.calls = Calls()
+        self._belief: Belief | None = None
+        self._owed = np.zeros(2)  # calls that are due below the root, and above it
+        self._stretches = itertools.cycle([0.7, 1.5, 1.0, 3.0, 0.5])
+
+    def batches(self) -> Asking[None]:
+        yield from self._call([self._x0])
+        yield from self._widen()
+        while not (self.calls.varied and len(self.calls.visits().x) > 1):
+            yield from self._call(self._scattered())
+        turns = itertools.cycle([False, True])
+        while True:
+            self._belief = belief = believe(self.calls, self._belief.focus if self._belief else None)
+            size = self._batch_size()
+            sides = self._side_calls(belief, size)
+            main = belief.way_across() if next(turns) else None
+            main = self._most_telling(belief, size) if main is None else main
+            points = np.concatenate([sides, np.full(max(size - len(sides), 0), main)])
+            yield from self._call(self._rng.permutation(points))  # in a fixed order, a drift would pass for a slope
+
+    def _batch_size(self) -> int:
+        return max(1, int(GROWTH * self.calls.spent / (1 + (self.calls.spent < EARLY))))
+
+    def _call(self, points: list[float] | Array) -> Asking[None]:
+        allowed = self._allowed(points)[: None if self._budget is None else max(self._budget - self.calls.spent, 1)]
+        self.calls.add(allowed, (yield Batch(allowed[:, None]))[:, 0])
+
+    def _allowed(self, points: list[float] | Array) -> Array:
+        return np.asarray(np.clip(np.round(points) if self._integer else points, *self._ends))
+
+    def _widen(self) -> Asking[None]:
+        """Steps outwards, ever faster, until g has had both signs or there is no room left."""
+        steps, turns = [self._step, self._step], [0, 0]
+        while open_sides := [side for side in (0, 1) if self.calls.places[-side] != self._ends[side]]:
+            visits = self.calls.visits()
+            if len(visits.x) > 2 and visits.mean.min() < 0 < visits.mean.max():
+                return
+            # The side on which g is clearly nearer to zero gets ahead by two turns.
+            sizes = np.abs(visits.mean[[0, -1]]) if len(visits.x) > 2 else np.ones(2)
+            side = min(open_sides, key=lambda side: turns[side] - 2.5 * (sizes[side] < 0.8 * sizes[1 - side]))
+            yield from self._call([self._x0 + (2 * side - 1) * steps[side]])
+            steps[side] *= max(3.0, 1.6 ** turns[side])
+            turns[side] += 1
+
+    def _scattered(self) -> Array:
+        """For a g that has always given the same, or failed: the ends, and points between those that were tried."""
+        places, size = np.array(self.calls.places), self._batch_size()
+        return np.asarray(np.interp(self._rng.uniform(-0.5, 1.5, size), np.linspace(0, 1, len(places)), places))
+
+    def _most_telling(self, belief: Belief, size: int) -> float:
+        """The point whose mean of `size` calls takes most from the variance of the root, by linear regression."""
+        centre, spread, _ = belief.focus
+        draws = belief.draw(DRAWS, self._rng.random(), self._bounds)
+        points = np.concatenate(
+            [belief.quantiles(_SHARES), centre + spread * _SPREADS, draws.roots[DRAWS // 8 :: DRAWS // 4]]
+        )
+        if self.calls.count < self.calls.spent:  # the way may lie between a place that works and one that fails
+            places = np.array(self.calls.places)
+            worked = np.isin(places, self.calls.visits().x)
+            near = np.where(worked[:-1], 0.55, 0.45)
+            points = np.append(points, (near * places[:-1] + (1 - near) * places[1:])[worked[1:] != worked[:-1]])
+        points = self._allowed(np.clip(points, *belief.worth_calling))
+        # Far tails are cut, or a few unlikely curves would decide.
+        targets = np.clip((draws.roots - centre) / spread, -3, 3)
+        if self._integer:
+            points = np.append(points, self._allowed(first_whole(centre) - np.array([1, 0])))
+            targets = np.clip(first_whole(draws.roots) - first_whole(centre), -3 * spread - 1, 3 * spread + 1)
+            if not np.ptp(targets):
+                return float(points[-1 - self._rng.integers(2)])
+        means = belief.means(draws, points) / belief.noise
+        if belief.outcomes is None:
+            limits = 3 * np.median(np.abs(means), axis=1, keepdims=True)
+            means = np.clip(means, -limits, limits)
+            noise = 1 / size + MISFIT**2 * np.mean(means**2, axis=1)
+        else:
+            no, yes = np.array(belief.outcomes) / belief.noise
+            noise = np.mean((means - no) * (yes - means), axis=1) / size
+        gains = (means @ (targets - targets.mean())) ** 2 / (means.var(axis=1) + noise) + 1e-9
+        return float(points[np.argmax(gains * self.calls.chance_of_value(points))])
+
+    def _side_calls(self, belief: Belief, size: int) -> Array:
+        """Calls well to each side of the root."""
+        count, (centre, spread, _) = self.calls.count, belief.focus
+        if count < SIGNS_FROM:
+            return np.empty(0)
+        doubted = belief.evidence() < evidence_needed(belief, (1.3 if belief.outcomes is None else 2.5) * count) + 0.3
+        self._owed += size * np.where(
+            doubted, SIGN_SHARE, PROBE_SHARE * (count >= PROBES_FROM or bool(belief.outcomes))
+        )
+        due = self._owed.astype(int)
+        self._owed -= due
+        stretch = next(self._stretches) if (due * doubted).any() else 1.0
+        spread = max(spread, np.ptp(belief.quantiles([0.02, 0.98])) / 6)
+        distances = np.maximum(spread * np.where(doubted, stretch * count**0.5, 2 * count**0.25), self._integer)
+        points = centre + np.array([-1, 1]) * distances
+        points = np.clip(points, *belief.reach)
+        for _ in range(6 * (self.calls.count < self.calls.spent)):
+            points = np.where(self.calls.chance_of_value(points) < 0.1, centre + 0.6 * (points - centre), points)
+        return np.repeat(points, due)
+
+    def estimate(self) -> RootEstimate:
+        return judge(self.calls, self._belief, self._x0, self._bounds, self._integer)
+
+    def turns_back(self) -> bool:
+        """Whether no root has been found, and the calls show that g is not monotone."""
+        if self._belief is None:
+            return True
+        visits = self.calls.visits()
+        trend = monotone_fit(visits)
+        repeats = self.calls.count - len(visits.x)
+        noise = min(self._belief.noise**2, visits.scatter.sum() / repeats if repeats else math.inf)
+        doubts = noise / visits.counts + (MISFIT * np.minimum(np.abs(trend), np.abs(visits.mean))) ** 2
+        return bool(((visits.mean - trend) ** 2 > 16 * doubts).any()) and not self.estimate().found

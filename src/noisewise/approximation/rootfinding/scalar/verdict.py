@@ -1,0 +1,113 @@
+"""Whether there is a root, and its interval."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from noisewise.approximation.rootfinding.base import RootEstimate
+from noisewise.approximation.rootfinding.noise import Allowance, allowance_for
+from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief
+from noisewise.approximation.rootfinding.scalar.calls import Calls
+from noisewise.arrays import Array
+
+LEAST_CALLS = 10
+TAIL = 0.018  # of the posterior on each side: less than 2.5%, as the true curve is none of those in it
+OUTSIDE = 0.98  # the share of the posterior past a bound at which there is said to be no root within
+SURE = 4.0  # standard errors by which a sign is beyond doubt, however often it is looked for
+LATEST = 20_000  # calls whose residuals are examined
+_SIDES = ("below", "above")
+_BOUNDS = ("lower bound", "upper bound")
+
+
+def first_whole(root: Any) -> Any:
+    """The least whole number at which g has reached zero."""
+    return np.ceil(root - 1e-6) + 0.0
+
+
+def evidence_needed(belief: Belief, count: float) -> float:
+    """The standard errors by which each sign must show. Few calls can show little, and a rare outcome less."""
+    if belief.outcomes is None:
+        return min(math.sqrt(count) / 3.5, SURE)
+    odds = -belief.outcomes[0] / belief.outcomes[1]
+    return min(math.sqrt(count * min(odds, 1 / odds)) / 7, SURE)
+
+
+def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, float], integer: bool) -> RootEstimate:
+    def missing(x: float, message: str) -> RootEstimate:
+        return RootEstimate.missing(np.clip([first_whole(x) if integer else x], *bounds), message)
+
+    visits = calls.visits()
+    if calls.count < LEAST_CALLS:
+        return missing(belief.focus.centre if belief else x0, "No root was found: too few calls gave a value.")
+    if belief is None:
+        sign, extent = np.sign(visits.mean).sum(), "wherever it was tried"
+        if not sign:
+            return missing(x0, f"No root was found: g was 0 {extent}, so nothing tells one place from another.")
+        hint = "above if g rises with x, and below if it falls" if sign < 0 else "below if g rises, and above if not"
+        return missing(x0, f"No root was found: g was {'negative' if sign < 0 else 'positive'} {extent}. Look {hint}.")
+
+    root = belief.focus.centre
+    allowance = _allowance(calls, belief)
+    arms = np.abs(belief.quantiles([TAIL, 1 - TAIL]) - root)
+    arms = allowance.widened(arms, belief.direction, belief.noise / math.sqrt(belief.count))
+    if belief.outcomes is None and belief.misfits():
+        arms = np.maximum(arms, 1.5 * np.array([-1, 1]) * (belief.crossing() - root))
+    past = belief.share_below(bounds[0]), 1 - belief.share_below(bounds[1])
+    evidence = belief.evidence()
+    for side in (0, 1):
+        if past[side] > OUTSIDE and abs(root - bounds[side]) > arms[1 - side] and _slopes(belief):
+            where = f"{_SIDES[side]} the {_BOUNDS[side]}"
+            return missing(root, f"No root lies within the bounds: the slope points {where}. Look there.")
+
+    # Where a narrow interval reaches a bound, there is no other side to look at.
+    room = np.array([root - bounds[0], bounds[1] - root])
+    cornered = (room < 2 * arms[::-1] + integer) & (arms[::-1] < np.ptp(visits.x) / 5) & (evidence[::-1] > SURE - 1)
+    if (unseen := (evidence < evidence_needed(belief, calls.count)) & ~cornered).any():
+        return missing(root, _no_crossing(belief, unseen))
+
+    ends = root + np.array([-1, 1]) * (arms + 4e-16 * abs(root))
+    warnings = list(allowance.warnings)
+    for side in (0, 1):
+        if cornered[side] and room[side] < arms[side]:
+            warnings.append(f"The interval reaches the {_BOUNDS[side]}, and the root may lie {_SIDES[side]} it.")
+        elif evidence[side] < 2 and not cornered[side]:
+            warnings.append(
+                f"The sign of g {_SIDES[side]} the root is not yet clear. If g levels off there, the root may be "
+                "further out, or there may be none. More calls would tell."
+            )
+    x, ci = (np.clip(first_whole(each) if integer else each, *bounds) for each in (np.array([root]), ends[None]))
+    message = f"The root rests on {belief.count:,.0f} calls near it."
+    if integer:
+        message = (
+            f"It is the least whole number at which g has {'risen' if belief.direction > 0 else 'fallen'} to zero."
+        )
+    return RootEstimate(x=x, ci=ci, found=True, message=message, warnings=warnings)
+
+
+def _slopes(belief: Belief) -> bool:
+    """Whether g clearly differs between the two ends of the calls."""
+    _, counts, means, _ = belief.visits
+    low, all_ = np.cumsum(counts)[:-1], counts.sum()
+    sums = np.cumsum(counts * (means - counts @ means / all_))[:-1]
+    return bool(np.max(np.abs(sums) / np.sqrt(low * (all_ - low) / all_)) > 3 * belief.noise)
+
+
+def _no_crossing(belief: Belief, unseen: Array) -> str:
+    if not _slopes(belief):
+        return "No root was found: no slope stood out from the noise. g may be flat, or it may take a larger budget."
+    hint = "" if unseen.all() else f" If there is a root, it lies {_SIDES[unseen.argmax()]} the calls that show a sign."
+    return f"No root was found: g was not seen to change sign.{hint}"
+
+
+def _allowance(calls: Calls, belief: Belief) -> Allowance:
+    """From the residuals of the calls at which the misfit of a curve is small beside the noise."""
+    if belief.outcomes is not None:  # the likelihood of a yes or no allows for its skew
+        return Allowance()
+    points, values = (column[-LATEST:] for column in calls.series())
+    fitted = np.median(belief.means(belief.draw(64, 0.5), belief.visits.x), axis=1)
+    expected = np.interp(points, belief.visits.x, fitted, left=np.inf, right=np.inf)
+    near = MISFIT * np.abs(expected) < belief.noise
+    return allowance_for((values - expected)[near])
