@@ -156,3 +156,52 @@ def test_a_reward_that_is_no_number_is_an_error():
 def test_bad_arguments_are_refused_by_name(call, cause):
     with pytest.raises(UsageError, match=cause):
         call()
+
+
+class Corridor:
+    """Three cells, and a prize at the far end. Its observations are arrays, and it has no table."""
+
+    action_space = SimpleNamespace(n=2, start=1, shape=())
+
+    def __init__(self, limit):
+        self.limit = limit
+
+    def reset(self, seed=None):
+        self.place = self.age = 0
+        return np.array([0, 7]), {}
+
+    def step(self, action):
+        self.place, self.age = self.place + (action == 2), self.age + 1
+        return np.array([self.place, 7]), float(self.place == 3), self.place == 3, self.age == self.limit, {}
+
+
+@pytest.mark.parametrize("step", [None, 0.5])
+def test_a_time_limit_is_not_an_end(step):
+    learnt = q_learning(Corridor(limit=3), discount=0.5, step=step, budget=3000, seed=0)
+    assert learnt.q[2, 7] == pytest.approx({1: 0.5, 2: 1}) and learnt.q[0, 7] == pytest.approx({1: 0.125, 2: 0.25})
+
+
+def test_without_a_discount_the_policy_does_not_dawdle():
+    """Standing still is worth 1 too, as long as one goes on later."""
+    assert set(q_learning(Corridor(limit=50), discount=1, budget=2000, seed=0).policy.values()) == {2}
+    moves = {"wait": [(1, 0, 0)], "go": [(1, None, 1)]}
+    model = SimpleNamespace(actions=lambda state: list(moves), transitions=lambda state, action: moves[action])
+    assert q_learning(model, 0, discount=1, mode="trajectory").policy == {0: "go"}
+
+
+def test_a_wrapper_is_not_bypassed():
+    gymnasium = pytest.importorskip("gymnasium")
+    env = gymnasium.wrappers.TransformReward(gymnasium.make("CliffWalking-v1"), lambda reward: 2 * reward)
+    assert q_learning(env, discount=1, budget=10_000, seed=0).values[36] == pytest.approx(2 * -13)
+
+
+@pytest.mark.parametrize(("name", "cause"), [("CartPole-v1", "bins"), ("Pendulum-v1", "Discrete")])
+def test_a_continuous_environment_is_refused(name, cause):
+    with pytest.raises(UsageError, match=cause):
+        q_learning(pytest.importorskip("gymnasium").make(name), discount=0.9)
+
+
+def test_where_nothing_follows_the_default_step_gives_the_mean():
+    rewards = np.random.default_rng(0).normal(size=50)
+    learnt = QLearner([0], discount=1).run([0] * 50, [0] * 50, rewards, [None] * 50)
+    assert learnt.values[0] == pytest.approx(rewards.mean())

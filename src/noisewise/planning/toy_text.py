@@ -1,4 +1,4 @@
-"""The transition table of a Gymnasium toy-text environment, read by its attributes alone."""
+"""A Gymnasium environment, read by its attributes alone: its transition table, or its episodes."""
 
 import reprlib
 from collections.abc import Mapping
@@ -8,6 +8,8 @@ from numpy.random import Generator
 
 from noisewise.errors import UsageError
 from noisewise.planning.model import Transition
+
+_HARMLESS_WRAPPERS = {"TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"}
 
 
 class ToyText:
@@ -44,3 +46,50 @@ class ToyText:
             if left < 0:
                 break
         return outcome[1:]
+
+
+def table_tells_all(env: Any) -> bool:
+    """Whether there is a table, and no wrapper that may change what is seen, done or paid."""
+    while type(env).__name__ in _HARMLESS_WRAPPERS:
+        env = env.env
+    if env is not getattr(env, "unwrapped", env):
+        return False
+    return isinstance(getattr(env, "P", None), Mapping) and not getattr(env, "fickle_passenger", False)
+
+
+class Episodes:
+    """An environment with discrete observations and actions, to be reset and stepped. States are as in `ToyText`."""
+
+    def __init__(self, env: Any) -> None:
+        space = env.action_space
+        if not hasattr(space, "n") or getattr(space, "shape", None):
+            raise UsageError(f"The actions are {space}, and must be Discrete. Number them with an `ActionWrapper`.")
+        first = int(getattr(space, "start", 0))
+        self._env, self.actions = env, range(first, first + int(space.n))
+        self.time_limit: int | None = getattr(getattr(env, "spec", None), "max_episode_steps", None)
+
+    def reset(self, seed: int | None = None) -> Any:
+        return _as_state(self._env.reset(seed=seed)[0])
+
+    def step(self, action: int) -> tuple[Any, Any, bool]:
+        """The next state, the reward, and whether the episode is over, by its end or by a time limit."""
+        observation, reward, terminated, truncated, _ = self._env.step(action)
+        return None if terminated else _as_state(observation), reward, bool(terminated or truncated)
+
+
+def _as_state(observation: Any) -> Any:
+    """Arrays become tuples, and a dict becomes its items in the order of their keys."""
+    if isinstance(observation, int | str):
+        return observation
+    if isinstance(observation, tuple | list):
+        return tuple(map(_as_state, observation))
+    if isinstance(observation, Mapping):
+        return tuple((key, _as_state(observation[key])) for key in sorted(observation))
+    if hasattr(observation, "tolist"):
+        return _as_state(observation.tolist())
+    if isinstance(observation, float) and observation.is_integer():
+        return int(observation)
+    raise UsageError(
+        f"An observation holds {reprlib.repr(observation)}, and Q-learning needs discrete ones. Sort them into bins "
+        "with an `ObservationWrapper`."
+    )

@@ -45,6 +45,10 @@ class Index:
     def firsts(self) -> Array:
         return self._firsts[: len(self.states) + 1]
 
+    def owners(self) -> Array:
+        """The state of each pair."""
+        return np.repeat(np.arange(len(self.states)), np.diff(self.firsts))
+
     def state(self, state: Any) -> int:
         try:
             number = self._state_numbers.get(state)

@@ -21,7 +21,7 @@ class QLearner:
     Args:
         actions: The actions of every state, or a function from a state to its actions, such as `model.actions`.
         discount: From 0 to 1, or "average" for relative Q-learning.
-        step: A constant, or a `Schedule` in the visits of each pair. The default suits the discount, and averages.
+        step: A constant, or a `Schedule` in the visits of each pair. The default suits each pair, and averages.
         seed: For `choose`.
     """
 

@@ -13,8 +13,8 @@ from noisewise.arrays import Array
 from noisewise.compiling import compiled
 
 # The columns of `cells`, which has a row for each pair.
-VALUE, VISITS, AREA, SINCE, BORN, SQUARED_ERROR = range(6)
-COLUMNS = 6
+VALUE, VISITS, AREA, SINCE, BORN, SQUARED_ERROR, HORIZON = range(7)
+COLUMNS = 7
 # The entries of `totals`.
 TIME, SUM, VISITED = range(3)
 
@@ -25,13 +25,18 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Rule(NamedTuple):
-    """The step of a pair's n-th visit is scale / (offset + n)^power."""
+    """The step of a pair's n-th visit is scale / (offset + n)^power, or with a scale of 0 the default, h / (h + n).
+
+    h is 1 + 2·HORIZON, where HORIZON is the discounted number of steps that follow the pair, and is learnt beside its
+    value. The first values then fade as 1/n², and with the step 1/n only as n^(γ − 1). If nothing follows, it is 1/n.
+    """
 
     discount: float
     relative: bool
     scale: float
     offset: float
     power: float
+    longest_horizon: float
 
 
 class Outcomes(NamedTuple):
@@ -44,23 +49,25 @@ class Outcomes(NamedTuple):
 
 
 @compiled(inline="always")
-def _step_size(rule: Rule, visits: float) -> float:
+def _step_size(rule: Rule, visits: float, horizon: float) -> float:
+    if not rule.scale:
+        return (1 + 2 * horizon) / (1 + 2 * horizon + visits)
     count = rule.offset + visits
     return float(rule.scale / (count if rule.power == 1 else count**rule.power))
 
 
 @compiled(inline="always")
-def _best_value(cells: Array, first: int, end: int) -> float:
-    """Over the pairs that have been visited; 0 if there is none."""
-    best = -math.inf
+def _ahead(cells: Array, first: int, end: int) -> tuple[float, float]:
+    """The best value among a state's visited pairs, or 0 if there is none, and the steps that lie ahead with it."""
+    best, steps = -math.inf, 1.0 if end > first else 0.0
     for pair in range(first, end):
         if cells[pair, VISITS] and cells[pair, VALUE] > best:
-            best = cells[pair, VALUE]
-    return best if best > -math.inf else 0.0
+            best, steps = cells[pair, VALUE], 1 + cells[pair, HORIZON]
+    return best if best > -math.inf else 0.0, steps
 
 
 @compiled(inline="always")
-def _update(cells: Array, totals: Array, rule: Rule, pair: int, target: float) -> None:
+def _update(cells: Array, totals: Array, rule: Rule, pair: int, target: float, steps: float) -> None:
     """Q ← Q + a·(target − Q). AREA is ∫Q d(t³), which makes an average over time that forgets the start."""
     visits, value = cells[pair, VISITS], cells[pair, VALUE]
     clock = totals[TIME] * totals[TIME] * totals[TIME]
@@ -68,7 +75,11 @@ def _update(cells: Array, totals: Array, rule: Rule, pair: int, target: float) -
         cells[pair, BORN] = clock
         totals[VISITED] += 1
     error = target - value
-    move = _step_size(rule, visits) * error
+    horizon = rule.longest_horizon if rule.relative else min(rule.discount * steps, rule.longest_horizon)
+    # The step must not depend on this outcome, or it would favour the outcomes after which more follows.
+    step = _step_size(rule, visits, cells[pair, HORIZON])
+    cells[pair, HORIZON] += max(step, 4 / (visits + 4)) * (horizon - cells[pair, HORIZON])
+    move = step * error
     cells[pair, AREA] += value * (clock - cells[pair, SINCE])
     cells[pair, SINCE], cells[pair, VALUE], cells[pair, VISITS] = clock, value + move, visits + 1
     cells[pair, SQUARED_ERROR] += (error * error - cells[pair, SQUARED_ERROR]) * (4 / (visits + 4))
@@ -99,7 +110,8 @@ def choose(cells: Array, rule: Rule, first: int, end: int, uniform: float) -> in
         visits = cells[pair, VISITS]
         if not visits:
             return pair
-        hope = cells[pair, VALUE] + OPTIMISM * math.sqrt(cells[pair, SQUARED_ERROR] * _step_size(rule, visits) / 2)
+        step = _step_size(rule, visits, cells[pair, HORIZON])
+        hope = cells[pair, VALUE] + OPTIMISM * math.sqrt(cells[pair, SQUARED_ERROR] * step / 2)
         if hope > best or (hope == best and visits < cells[chosen, VISITS]):
             chosen, best = pair, hope
     return chosen
@@ -109,8 +121,10 @@ def choose(cells: Array, rule: Rule, first: int, end: int, uniform: float) -> in
 def learn(cells: Array, totals: Array, firsts: Array, rule: Rule, pairs: Array, rewards: Array, states: Array) -> None:
     """Takes in transitions, one after another."""
     for row in range(len(pairs)):
-        future = _best_value(cells, firsts[states[row]], firsts[states[row] + 1])
-        _update(cells, totals, rule, pairs[row], rewards[row] + rule.discount * future - _reference(totals, rule))
+        future, steps = _ahead(cells, firsts[states[row]], firsts[states[row] + 1])
+        _update(
+            cells, totals, rule, pairs[row], rewards[row] + rule.discount * future - _reference(totals, rule), steps
+        )
 
 
 @compiled()
@@ -120,14 +134,15 @@ def sweep(cells: Array, totals: Array, firsts: Array, rule: Rule, outcomes: Outc
     The pairs share one uniform number, so that their differences are precise, and successive ones are evenly spread.
     """
     ends, cumulative, states, rewards = outcomes
-    values = np.empty(len(firsts) - 1)
+    values, steps = np.empty(len(firsts) - 1), np.empty(len(firsts) - 1)
     for _ in range(count):
         uniform, reference = (shift + GOLDEN * cells[0, VISITS]) % 1.0, _reference(totals, rule)
         for state in range(len(values)):
-            values[state] = _best_value(cells, firsts[state], firsts[state + 1])
+            values[state], steps[state] = _ahead(cells, firsts[state], firsts[state + 1])
         for pair in range(len(ends) - 1):
             drawn = _draw(cumulative, ends[pair], ends[pair + 1], uniform)
-            _update(cells, totals, rule, pair, rewards[drawn] + rule.discount * values[states[drawn]] - reference)
+            target = rewards[drawn] + rule.discount * values[states[drawn]] - reference
+            _update(cells, totals, rule, pair, target, steps[states[drawn]])
 
 
 @compiled()
@@ -145,6 +160,6 @@ def walk(
         pair = choose(cells, rule, firsts[state], firsts[state + 1], uniforms[row, 0])
         drawn = _draw(cumulative, ends[pair], ends[pair + 1], uniforms[row, 1])
         state = states[drawn]
-        future = _best_value(cells, firsts[state], firsts[state + 1])
-        _update(cells, totals, rule, pair, rewards[drawn] + rule.discount * future - _reference(totals, rule))
+        future, steps = _ahead(cells, firsts[state], firsts[state + 1])
+        _update(cells, totals, rule, pair, rewards[drawn] + rule.discount * future - _reference(totals, rule), steps)
     return state

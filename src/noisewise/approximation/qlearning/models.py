@@ -20,13 +20,13 @@ MAX_OUTCOMES = 5_000_000
 def model_and_starts(given: Any, state: Any) -> tuple[Any, list[Any]]:
     inner = getattr(given, "unwrapped", None)
     if inner is not None:
-        given = ToyText(inner, "Step it yourself, with a `QLearner`.")
+        given = ToyText(inner, 'Use `mode="episodes"`.')
         if state is None and hasattr(inner, "initial_state_distrib"):
             return given, np.flatnonzero(inner.initial_state_distrib).tolist()
     moves = hasattr(given, "step") or hasattr(given, "transitions")
     if isinstance(given, type) or not (moves and callable(getattr(given, "actions", None))):
         raise UsageError(
-            "`model` must be an object with `actions(state)` and `step(state, action, rng)`, or a Gymnasium toy-text "
+            "`model` must be an object with `actions(state)` and `step(state, action, rng)`, or a Gymnasium "
             f"environment, not {reprlib.repr(given)}."
         )
     if hasattr(given, "player"):

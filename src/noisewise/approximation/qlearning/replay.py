@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from noisewise.approximation.qlearning.criterion import Criterion, Discount
+from noisewise.approximation.qlearning.ending import soonest_ending
 from noisewise.approximation.qlearning.index import Index, Log, distinct
 from noisewise.approximation.qlearning.result import QValues
-from noisewise.arrays import Array
 from noisewise.errors import UsageError
 
 TOLERANCE = 1e-11  # as a share of the largest value
@@ -42,10 +42,13 @@ def q_learning_from_log(
         ended: True for each row that led to a final state, as Gymnasium's `terminated` is.
         legal: The actions of every state, or a function from a state to its actions. By default, all in the log.
     """
+    criterion, index = Criterion.of(discount), Index(distinct(actions)[0] if legal is None else legal)
+    return replay(index.log(states, actions, rewards, next_states, ended), index, criterion)
+
+
+def replay(whole: Log, index: Index, criterion: Criterion) -> QValues:
     from scipy.sparse import csr_array
 
-    criterion, index = Criterion.of(discount), Index(distinct(actions)[0] if legal is None else legal)
-    whole = index.log(states, actions, rewards, next_states, ended)
     criterion.refuse_final_states(index)
     log = _without_dead_ends(whole, index)
     if not len(log.pairs):
@@ -56,7 +59,7 @@ def q_learning_from_log(
     shares = 1 / visits[log.pairs]
     mean_rewards = np.bincount(log.pairs, log.rewards * shares, size)[seen]
     moves = csr_array((shares, (log.pairs, log.states)), shape=(size, len(index.states)))[seen]
-    owners, firsts = np.unique(_owners(index)[seen], return_index=True)
+    owners, firsts = np.unique(index.owners()[seen], return_index=True)
 
     q, values, notes = np.zeros(len(seen)), np.zeros(len(index.states)), [criterion.warning(index)]
     for _ in range(min(MOST_PASSES, MOST_WORK // moves.nnz)):
@@ -71,20 +74,15 @@ def q_learning_from_log(
         notes.append("The values did not settle. Use a lower `discount`, or a log in which all states connect.")
     if dropped := len(whole.pairs) - len(log.pairs):
         notes.append(f"{dropped:,} rows lead to states that the log never leaves, and were left out. See `ended`.")
-    table = np.zeros(size)
-    table[seen] = q
+    table, ranks = np.zeros((2, size))
+    table[seen], ranks[seen] = q, soonest_ending(index, q, seen, moves) if criterion.episodic else q
     average = float(q.mean()) if criterion.relative else None
-    return QValues.of(index, table, visits, average, " ".join(filter(None, notes)))
-
-
-def _owners(index: Index) -> Array:
-    """The state of each pair."""
-    return np.repeat(np.arange(len(index.states)), np.diff(index.firsts))
+    return QValues.of(index, table, visits, average, " ".join(filter(None, notes)), ranks)
 
 
 def _without_dead_ends(log: Log, index: Index) -> Log:
     """A state that is not final and is never left has no value, and a guess at one would spread to the others."""
-    origins = _owners(index)[log.pairs]
+    origins = index.owners()[log.pairs]
     exits = np.bincount(origins, minlength=len(index.states))
     dead = np.flatnonzero((exits == 0) & (np.diff(index.firsts) > 0)).tolist()
     if not dead:

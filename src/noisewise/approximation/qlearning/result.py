@@ -36,18 +36,24 @@ class QValues:
     message: str
 
     @classmethod
-    def of(cls, index: Index, values: Array, visits: Array, average_reward: float | None, note: str = "") -> QValues:
+    def of(
+        cls, index: Index, values: Array, visits: Array, average_reward: float | None, note: str, ranks: Array
+    ) -> QValues:
+        """In each state, the policy takes the visited action that is highest in `ranks`."""
+        highest: dict[Any, float] = {}
         q: dict[Any, dict[Any, float]] = {}
         counts: dict[Any, dict[Any, int]] = {}
         policy: dict[Any, Any] = {}
         unvisited = []
-        for (state, action), value, count in zip(index.pairs, values.tolist(), visits.tolist(), strict=True):
+        for (state, action), value, count, rank in zip(
+            index.pairs, values.tolist(), visits.tolist(), ranks.tolist(), strict=True
+        ):
             q.setdefault(state, {})[action] = value if count else math.nan
             counts.setdefault(state, {})[action] = int(count)
             if not count:
                 unvisited.append((state, action))
-            elif state not in policy or value > q[state][policy[state]]:
-                policy[state] = action
+            elif state not in policy or rank > highest[state]:
+                policy[state], highest[state] = action, rank
         best = {state: math.nan if state in q else 0.0 for state in index.states if state is not None}
         message = (
             f"Every pair was visited at least {int(visits.min()):,} times." if len(visits) else "Nothing is known."
