@@ -10,6 +10,8 @@ from noisewise.approximation.recursion import Recursion
 from noisewise.approximation.rootfinding.base import RootEstimate
 from noisewise.approximation.rootfinding.finder import RootFinder
 from noisewise.approximation.rootfinding.robbins_monro import RobbinsMonro
+from noisewise.approximation.systems.fit import SystemFit
+from noisewise.approximation.systems.identify import identify
 from noisewise.search.gains import Schedule
 
 __all__ = [
@@ -22,8 +24,10 @@ __all__ = [
     "RootFinder",
     "Schedule",
     "Stability",
+    "SystemFit",
     "Track",
     "check_stability",
+    "identify",
     "q_learning",
     "q_learning_from_log",
 ]

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from noisewise.approximation.arrays import LARGEST, as_floats
+from noisewise.approximation.systems.checks import UNEXCITED, Checks, Review, review
+from noisewise.approximation.systems.estimation import LongModel, Problem
+from noisewise.approximation.systems.signals import as_signal, require_same_length
+from noisewise.approximation.systems.structure import Record, Structure
 from noisewise.arrays import Array
 from noisewise.errors import UsageError, number_between, whole_number
 from noisewise.result import format_setting, text_rows
 
 MAX_TERMS = 1_000
 MAX_DELAY = 10_000
+CHECKED = 3_000  # the latest samples, on which the model is checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class PredictionError:
         from noisewise.approximation.identification_loop import State
 
         if model not in ("fir", "arx", "oe"):
-            raise UsageError(f'`model` must be "fir", "arx" or "oe", not {model!r}.')
+            raise UsageError(f'`model` must be "fir", "arx" or "oe", not {model!r}. For others, use `identify`.')
         if model == "fir" and poles:
             raise UsageError('A "fir" model has no poles. Leave out `poles`, or use "arx" or "oe".')
         number_between("forgetting", forgetting, 0, 1, at_high=True)
@@ -82,6 +87,9 @@ class PredictionError:
         )
         # Samples are taken relative to the first, so that a large offset costs no digits.
         self._origins = [math.nan, math.nan] if offset else [0.0, 0.0]
+        remembered = CHECKED if forgetting == 1 else min(2 / (1 - forgetting), CHECKED)
+        self._latest: deque[tuple[float, float]] = deque(maxlen=int(max(remembered, 12 * size + 30)) + span)
+        self._reviewed: Review | None = None
 
     def update(self, u: float | None, y: float | None) -> float:
         """Take in one sample, and return the prediction of `y` that came before. NaN or None is a missing value."""
@@ -91,9 +99,11 @@ class PredictionError:
         """Take in a record, in a compiled loop. It is the same as `update` on each sample in turn."""
         from noisewise.approximation.identification_loop import track
 
-        u, y = _as_signal("u", u), _as_signal("y", y)
-        if len(u) != len(y):
-            raise UsageError(f"`u` has {len(u):,} samples and `y` has {len(y):,}. Mark a missing one with NaN.")
+        u, y = as_signal("u", u, ", or use `identify` for several inputs"), as_signal("y", y)
+        require_same_length(u, y)
+        kept = slice(-(self._latest.maxlen or 0), None)
+        self._latest.extend(zip(u[kept].tolist(), y[kept].tolist(), strict=True))
+        self._reviewed = None
         for i, signal in enumerate((u, y)):
             if math.isnan(self._origins[i]) and len(present := signal[~np.isnan(signal)]):
                 self._origins[i] = float(present[0])
@@ -133,6 +143,36 @@ class PredictionError:
 
     @property
     def identified(self) -> bool:
+        """Whether the estimate passes its checks. If not, `warnings` gives the cause and what to use instead."""
+        return not self._review().faults
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._review().faults + self._review().remarks
+
+    @property
+    def feedback(self) -> bool:
+        """Whether the input was seen to answer to the output."""
+        return self._review().feedback
+
+    def _review(self) -> Review:
+        if self._reviewed is None:
+            self._reviewed = self._check() if self._excited else Review(Checks(), [UNEXCITED], [], np.empty(0))
+        return self._reviewed
+
+    def _check(self) -> Review:
+        u, y = np.array(self._latest).T
+        record = Record.of(u[:, None], y, offset=self._offset)
+        form = Structure(self._model == "oe", self._poles, (self._terms,), (self._delay,), offset=self._offset)
+        theta, (u0, y0), (u_scale, y_scale) = np.zeros(sum(form.sizes)), record.origins, record.scales
+        a, b, _, _, intercept, _ = form.split(theta)
+        a[:], b[:] = self.a, self.b * u_scale / y_scale
+        intercept[:] = (self.intercept + u0 * self.b.sum() - y0 * (1 - self.a.sum())) / y_scale
+        whole = self.count <= len(y) and self._forgetting == 1
+        return review(Problem(form, record), theta, LongModel(record), recursive=whole, excited=self.count > len(y))
+
+    @property
+    def _excited(self) -> bool:
         """False while the data cannot tell the parameters apart, as when the input has never varied."""
         from noisewise.approximation.identification_loop import NEGLIGIBLE
 
@@ -141,22 +181,13 @@ class PredictionError:
     @property
     def gain(self) -> float:
         """The lasting change in the output for a unit change in the input. NaN if it is unknown or there is none."""
-        settles = self.identified and (np.abs(self.poles) < 1).all()
+        settles = self._excited and (np.abs(self.poles) < 1).all()
         return float(self.b.sum() / (1 - self.a.sum())) if settles else math.nan
 
     def __repr__(self) -> str:
         rows = [("model", f"{self._model}, delay {self._delay}, from {self.count:,} samples")]
-        if not self.identified:
-            return text_rows([*rows, ("note", "The data do not fix the parameters. Vary the input, or fit fewer.")])
+        if not self._excited:
+            return text_rows([*rows, ("note", UNEXCITED)])
         numbers: dict[str, Any] = {"a": self.a, "b": self.b, "intercept": self.intercept, "steady gain": self.gain}
-        return text_rows(rows + [(name, format_setting(value)) for name, value in numbers.items() if np.size(value)])
-
-
-def _as_signal(name: str, given: Any) -> Array:
-    signal = as_floats(name, given)
-    if signal.ndim == 2 and signal.shape[1] == 1:
-        signal = signal[:, 0]
-    if signal.ndim != 1:
-        raise UsageError(f"`{name}` has the shape {signal.shape}. Give one number for each sample.")
-    signal[np.abs(signal) >= LARGEST] = np.nan
-    return signal
+        rows += [(name, format_setting(value)) for name, value in numbers.items() if np.size(value)]
+        return text_rows(rows + [("warning", warning) for warning in self.warnings])
