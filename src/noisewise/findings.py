@@ -42,6 +42,8 @@ class GoodRange(Finding[Any]):
     """For each input in use, `(low, high)` or a list of options."""
 
     def summary(self) -> str:
+        if self.note:
+            return f"not known. {self.note}"
         lines = [f"{name}: {format_range(found)}" for name, found in list(self.items())[:SHOWN_INPUTS]]
         more = f"and {len(self) - len(lines)} more, which --json lists"
         return "\n".join(lines + [more] * (len(self) > len(lines)))

@@ -11,6 +11,7 @@ from noisewise.arrays import Array
 from noisewise.lab.shrinkage import Prior, posterior
 from noisewise.lab.tabulation import Totals
 from noisewise.search.explanation.explanation import Fit
+from noisewise.stats.intervals import mean_interval
 
 MIN_SHRUNK = 8  # settings
 _MAX_RIVALS = MIN_SHRUNK - 1  # all of a table that is too small to shrink; see benchmarks/lab/best_of_table.py
@@ -51,7 +52,9 @@ def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array) -> Estimates:
     lows = np.minimum(means - below * least, totals.means - least)
     highs = np.maximum(means + above * sds, totals.means)
     if not few and not totals.freedom.any():
-        lows, highs = np.minimum(lows, totals.means - below * least), np.maximum(highs, _if_all_luck(totals, prior))
+        lows = np.minimum(lows, totals.means - below * least)
+        unlucky, scatter = _if_all_luck(totals, prior)
+        highs = np.clip(highs, unlucky, np.maximum(unlucky + scatter, totals.means + above * least))
     return Estimates(means, lows, highs, order, tied, modelled)
 
 
@@ -68,8 +71,11 @@ def _prior(fit: Fit, totals: Totals) -> tuple[Prior, bool]:
     return Prior(np.clip(fit.by_setting.predicted[first], means.min(), means.max()), fit.by_setting.spread[first]), True
 
 
-def _if_all_luck(totals: Totals, prior: Prior) -> Array:
-    """Single runs cannot tell a real exception from luck. This is how bad each mean may be if every miss is noise."""
+def _if_all_luck(totals: Totals, prior: Prior) -> tuple[Array, float]:
+    """Single runs cannot tell a real exception from luck. How bad is each mean if every miss is noise?
+
+    The second number is how much worse it can be if only a part is.
+    """
     peers = prior.means <= np.sort(prior.means)[min(_PEERS, len(prior.means) // 2) - 1]
     misses = (totals.means - prior.means)[peers]
-    return np.asarray(prior.means + misses.mean() + 2 * misses.std(ddof=1) / np.sqrt(len(misses)))
+    return prior.means + mean_interval(misses).ci[1], 0.5 * float(misses.std(ddof=1))

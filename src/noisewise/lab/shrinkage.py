@@ -51,7 +51,7 @@ def posterior(totals: Totals, prior: Prior) -> tuple[Array, Array, Array]:
     shifts, between, within = np.empty((3, len(misses)))
     for rows in np.array_split(np.arange(len(misses)), 1 + len(misses) // 200):
         doubt = _DOUBTS * (_TRUSTS[trust, None] * spread[rows]) ** 2
-        scatter = _NOISES * np.maximum(noises[noise, None] * weights[rows], totals.stated[rows] / unit**2)
+        scatter = _NOISES * np.maximum(noises[noise, None] * weights[rows], totals.stated[rows] / unit / unit)
         chances = _likelihoods(misses[rows], doubt + scatter, totals.freedom[rows])
         chances /= chances.sum(axis=0) * len(trust)
         luck = scatter / (doubt + scatter)  # the share of a miss that is put down to noise

@@ -62,7 +62,12 @@ class Analysis:
             return None
         gaps = runs.losses - runs.means[runs.setting]
         gaps[np.abs(gaps) < 1e-14 * np.abs(runs.losses)] = 0  # the rounding of the average
-        return float(np.sqrt(gaps @ gaps / freedom)), int(runs.counts[runs.counts > 1].sum())
+        return float(np.hypot.reduce(gaps) / np.sqrt(freedom)), int(runs.counts[runs.counts > 1].sum())
+
+    @cached_property
+    def at_answer(self) -> Array:
+        """The model's mean there, between the ends of its band."""
+        return self._band(self.explanation.answer[None])[:, 0]
 
     @cached_property
     def held_out(self) -> tuple[Array, Array] | None:
@@ -112,20 +117,28 @@ class Analysis:
             points = np.vstack([explanation.answer, points])
             return Effect(self._axis(axis, points), None, None, tried, self._sign * runs.losses[rows], failed)
 
-        model, domain, points = self._fit.model, explanation.domain, self._line(axis)
+        domain, points = explanation.domain, self._line(axis)
         if domain.allows(points).sum() < 2:
             points = self._compensated(points, [axis])
-        means, sds = model.marginal(points)
-        band = self._sign * model.to_loss(
-            means + self._sign * np.outer([-1.96, 0, 1.96], self._fit.check.stretch * sds)
-        )
+        band = self._band(points)
         places, misses = self._places(points, axis), runs.losses[rows] - self._fit.check.predicted[rows]
         values = np.interp(tried, places, band[1]) + self._sign * misses
         band[:, ~(domain.allows(points) & domain.works(points)[1])] = np.nan
         found = self._axis(axis, points)
         return Effect(
-            found, band, explanation.good_range[found.name], tried, values, failed, ~domain.keeps_limits(points, 0)
+            found,
+            band,
+            None if explanation.good_range.note else explanation.good_range.get(found.name),
+            tried,
+            values,
+            failed,
+            ~domain.keeps_limits(points, 0),
         )
+
+    def _band(self, points: Array) -> Array:
+        means, sds = self._fit.model.marginal(points)
+        reach = self._sign * self._fit.check.stretch * np.outer([-1.96, 0, 1.96], sds)
+        return self._sign * self._fit.model.to_loss(means + reach)
 
     def _line(self, axis: int, steps: int = 61) -> Array:
         """Through the answer. Of many options, the answer's and the best others stay."""

@@ -22,7 +22,8 @@ from matplotlib.figure import Figure
 from noisewise.errors import UsageError
 from noisewise.findings import format_range
 from noisewise.report.figures import STYLE
-from noisewise.result import format_estimate, format_setting
+from noisewise.result import format_setting
+from noisewise.stats.digits import format_estimate, format_number
 
 MAX_CELLS = 400_000
 MAX_COLUMNS = 110
@@ -64,7 +65,7 @@ def write(path: str | os.PathLike[str], template: str, **context: Any) -> None:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     script = resources.files("noisewise.report").joinpath("templates/listing.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    environment.globals.update(estimate=format_estimate, script=script, script_digest=digest)
+    environment.globals.update(estimate=format_estimate, digits=format_number, script=script, script_digest=digest)
     page = environment.get_template(template).render(**context)
     Path(path).write_text(page, encoding="utf-8", errors="replace", newline="\n")
 

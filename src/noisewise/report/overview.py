@@ -38,7 +38,7 @@ def overview(result: Result) -> Figure:
             columns = math.ceil(len(effects) / rows)
             axes = parts[1].add_subplot(rows, columns, place + 1)
             panels.effect(axes, effect, panels.effect_scale(effects, answer, maximize=result.maximize))
-            axes.set_title(label(effect.axis.name, 30), fontsize=10)
+            axes.set_title(label(effect.axis.name, 24), fontsize=10)
         if effects:
             parts[1].supylabel(label(subject.target), fontsize=10)
         if analysis.held_out:

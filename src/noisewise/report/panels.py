@@ -145,6 +145,7 @@ def _curve(axes: Axes, found: Effect, scale: tuple[float, float]) -> None:
         axes.fill_between(axis.places, found.band[0], found.band[2], color=BLUE, alpha=0.2, linewidth=0)
         axes.plot(axis.places, found.band[1], color=BLUE)
         axes.plot(axis.places, np.where(found.barred, found.band[1], np.nan), color=RED, linewidth=2.5)
+    if found.good is not None:
         axes.plot(found.good, [0.98, 0.98], color=GREEN, linewidth=4, transform=axes.get_xaxis_transform())
     if not math.isnan(axis.answer):
         axes.axvline(axis.answer, color=ORANGE, linewidth=1.2)
@@ -167,7 +168,7 @@ def _options(axes: Axes, found: Effect, scale: tuple[float, float]) -> None:
             (axes.axvspan, axes.axhspan)[turn < 0](row - 0.42, row + 0.42, color=ORANGE, alpha=0.13, linewidth=0)
         if found.band is not None:
             assert isinstance(axis.item, Listed)
-            colour = GREEN if any(option is axis.item.options[int(place)] for option in found.good) else BLUE
+            colour = GREEN if any(option is axis.item.options[int(place)] for option in found.good or ()) else BLUE
             colour = RED if found.barred[row] else colour
             axes.plot(*([row, row], found.band[::2, row])[::turn], color=colour, alpha=0.45, linewidth=5)
             axes.plot(*([row], [found.band[1, row]])[::turn], "o", color=colour)

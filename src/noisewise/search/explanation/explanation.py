@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,13 @@ from noisewise.arrays import Array
 from noisewise.findings import GoodRange, Importance
 from noisewise.search.explanation.domain import Domain
 from noisewise.search.explanation.model import Model, Sites
-from noisewise.search.explanation.plausible import good_box
+from noisewise.search.explanation.plausible import MAX_OPTIONS, REACH, good_box
 from noisewise.search.explanation.pooling import pooled
 from noisewise.search.explanation.runs import Runs
 from noisewise.search.explanation.sobol import Swaps
 from noisewise.search.explanation.validation import Validation, cross_validate
-from noisewise.task.space import Listed
+from noisewise.task.inputs import Input, Listed, place_in
+from noisewise.task.space import Space
 
 MIN_RUNS = 8
 MAX_INPUTS = 100
@@ -30,7 +32,7 @@ class Fit:
     """The surrogate on some runs, and its cross-validation."""
 
     def __init__(self, runs: Runs) -> None:
-        self.runs = runs.worked
+        self.runs = runs.worked.capped()
 
     @cached_property
     def obstacle(self) -> str:
@@ -48,8 +50,11 @@ class Fit:
 
     @cached_property
     def plain_model(self) -> Model:
-        """For shares of the variance, in which bad settings count in full."""
-        return Model(self.runs.space, self._pooled[0], plain=True)
+        """For shares of the variance, in which bad settings count in full. Its unit is the range of the losses."""
+        sites, unit = self._pooled[0], np.ptp(self.runs.losses)
+        errors = None if sites.errors is None else sites.errors / unit
+        sites = replace(sites, values=(sites.values - sites.values.min()) / unit, errors=errors)
+        return Model(self.runs.space, sites, plain=True)
 
     @cached_property
     def by_setting(self) -> Validation:
@@ -73,22 +78,32 @@ class Fit:
             return self.obstacle
         return "The runs are too few, noisy or uneven: those held out are not clearly predicted better than by chance."
 
+    @property
+    def seen(self) -> int:
+        """How many of the runs the model holds."""
+        return int(np.count_nonzero(self._pooled[1] >= 0))
+
     @cached_property
     def _pooled(self) -> tuple[Sites, Array]:
         return pooled(self.runs)
 
 
+@dataclass(frozen=True, eq=False)
 class Explanation:
-    """`rivals` are settings that the good range must include. `fault` is a reason, known beforehand, to say nothing."""
+    fit: Fit
+    domain: Domain
+    answer: Array
+    rivals: Array | None = None  # settings that the good range must include
+    searched: Space | None = None  # if that is only a part of the runs' space
+    known_fault: str = ""  # a reason to say nothing, whatever the model
 
-    def __init__(self, fit: Fit, domain: Domain, answer: Array, rivals: Array | None = None, fault: str = "") -> None:
-        self.fit, self.domain, self.answer, self.space = fit, domain, answer, fit.runs.space
-        self._rivals = np.empty((0, len(answer))) if rivals is None else rivals
-        self._fault = fault
+    @property
+    def space(self) -> Space:
+        return self.fit.runs.space
 
     @property
     def fault(self) -> str:
-        return self._fault or self.fit.fault
+        return self.known_fault or self.fit.fault
 
     @cached_property
     def importance(self) -> Importance:
@@ -104,23 +119,16 @@ class Explanation:
 
     @cached_property
     def good_range(self) -> GoodRange:
-        space = self.space
-        rows = np.array([space.lows, space.highs])
-        if self.fault:
-            found: dict[int, Any] = {}
-        else:
-            box = good_box(self.fit.model, self.domain, self.answer, self.fit.check.stretch)
-            found = {int(space.free[axis]): self._numbers(axis, values) for axis, values in enumerate(box)}
-        ranges: dict[str, Any] = {}
-        for index in np.flatnonzero(~np.isnan(space.rows(self.answer))).tolist():
-            item = space.inputs[index]
-            if isinstance(item, Listed):
-                places = found.get(index, range(len(item.options)))
-                ranges[space.names[index]] = [item.options[int(place)] for place in places]
-            else:
-                numbers = found.get(index, rows[:, index])
-                ranges[space.names[index]] = (type(item.low)(numbers[0]), type(item.low)(numbers[-1]))
-        return GoodRange(ranges, note=self.fault)
+        space, note = self.space, self.fault
+        if not note and not self.domain.keeps_limits(self.answer[None], -REACH).all():
+            note = "No setting is known that keeps the limits."
+        box = [] if note else good_box(self.fit.model, self.domain, self.answer, self.fit.check.stretch)
+        found = {space.names[space.free[axis]]: self._values(axis, places) for axis, places in enumerate(box)}
+        in_use = space.setting(space.rows(self.answer))
+        items = {
+            name: item for name, item in (self.searched or space).by_name.items() if not space.named or name in in_use
+        }
+        return GoodRange({name: _within(item, found.get(name)) for name, item in items.items()}, note)
 
     def rows(self) -> list[tuple[str, str]]:
         """Labels and texts, for a terminal."""
@@ -159,8 +167,21 @@ class Explanation:
     def _swaps(self) -> Swaps:
         return Swaps(self.domain)
 
-    def _numbers(self, axis: int, values: Array) -> Array:
-        """The input's own numbers at some values of its coordinate, and at the rivals."""
-        points = np.tile(self.answer, (len(values) + len(self._rivals), 1))
-        points[:, axis] = np.r_[values, self._rivals[:, axis]]
-        return np.unique(self.space.rows(points)[:, self.space.free[axis]])
+    def _values(self, axis: int, places: Array) -> list[Any] | None:
+        """The input's values at some places on its coordinate, and at the rivals. None if it has too many to try."""
+        places = np.unique(places if self.rivals is None else np.r_[places, self.rivals[:, axis]])
+        points, index = np.tile(self.answer, (len(places), 1)), int(self.space.free[axis])
+        points[:, axis] = places
+        numbers, item = np.unique(self.space.rows(points)[:, index]).tolist(), self.space.inputs[index]
+        if not isinstance(item, Listed):
+            return [float(f"{number:.14g}") for number in numbers]  # less the error of a trip through the cube
+        return [item.options[int(number)] for number in numbers] if len(item.options) <= MAX_OPTIONS else None
+
+
+def _within(item: Input, values: list[Any] | None) -> Any:
+    """The part of the input that the values span, or all of it."""
+    if isinstance(item, Listed):
+        found = {place_in(item, value) for value in values or ()}
+        return [option for place, option in enumerate(item.options) if place in found or not values]
+    ends = (values[0], values[-1]) if values else (item.low, item.high)
+    return tuple(type(item.low)(min(max(end, item.low), item.high)) for end in ends)

@@ -22,6 +22,11 @@ class Model:
     def __init__(self, space: Space, sites: Sites, *, plain: bool = False) -> None:
         self._process = fit(space, sites, linear_up_to=float(sites.values.max()) if plain else -np.inf)
 
+    @property
+    def lengths(self) -> Array:
+        """Along each coordinate, the distance over which the response may change its course."""
+        return self._process.lengths
+
     def predict(self, points: Array) -> Array:
         return self.to_loss(np.concatenate([self._process.mean(batch) for batch in batches(points, _BATCH)]))
 

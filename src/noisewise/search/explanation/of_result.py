@@ -31,10 +31,12 @@ def explain(result: Result, space: Space) -> Explanation:
     if scope is None:
         return Explanation(fit, Domain(runs), answer)
     if not scope.whole:
-        return Explanation(fit, Domain(runs), answer, fault="A rule that was a function was lost in pickling.")
+        return Explanation(fit, Domain(runs), answer, known_fault="A rule that was a function was lost in pickling.")
     excess = [scope.limits.excess(trial.metrics) for trial in trials]
     limits = [] if fit.obstacle else _limit_models(runs, excess)
-    return Explanation(fit, Domain(runs, _region(scope, space, result), limits), answer)
+    return Explanation(
+        fit, Domain(runs, _region(scope, space, result), limits), answer, searched=scope.constraints.space
+    )
 
 
 def _region(scope: Scope, space: Space, result: Result) -> Region | None:

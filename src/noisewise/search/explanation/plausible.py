@@ -13,7 +13,7 @@ from noisewise.task.space import Listed
 # That leaves room for all the inputs to be right at once.
 REACH = 1.8
 _ROUNDS, _MOVES = 6, 200
-_MAX_OPTIONS = 2000
+MAX_OPTIONS = 2000
 _STEPS = np.geomspace(3e-4, 0.1, 18)
 
 
@@ -77,7 +77,7 @@ def line(domain: Domain, through: Array, axis: int, *, fine: bool = False, steps
     """Real settings that differ from `through` in one coordinate. With `fine`, they crowd around it."""
     space = domain.runs.space
     levels = int(space.levels[axis])
-    if 0 < levels <= (_MAX_OPTIONS if space.categorical[axis] else steps):
+    if 0 < levels <= (MAX_OPTIONS if isinstance(space.inputs[int(space.free[axis])], Listed) else steps):
         places = (np.arange(levels) + 0.5) / levels
     else:
         near = np.r_[-_STEPS, 0, _STEPS] if fine else np.zeros(1)

@@ -13,11 +13,11 @@ from noisewise.search.explanation.runs import Runs, group_numbers
 
 _CANDIDATES = 3000  # from which the centres are picked
 _FEW_LEVELS = 12  # an input with no more may be rough from one to the next, so its levels are never pooled
-_RADIUS = 0.08  # of a cell, as the root mean square over the other inputs
+_RADIUS = 0.6  # of a cell, in the lengths over which the response changes its course
 
 
 def pooled(runs: Runs) -> tuple[Sites, Array]:
-    """The sites, and for each run the one that holds it, or -1. Where the sites lie does not depend on the losses."""
+    """The sites, and for each run the one that holds it, or -1. A run is never picked for its loss."""
     if len(runs) <= MAX_SITES:
         return Sites(runs.points, runs.losses, np.ones(len(runs)), runs.seeds, _stated(runs.errors)), np.arange(
             len(runs)
@@ -58,10 +58,12 @@ def _cells(runs: Runs) -> Array:
     centres = _centres(runs)
     cells = np.full(len(runs.settings), -1)
     if not coarse.all():
-        kind, fine = group_numbers(runs.settings[:, coarse]), runs.settings[:, ~coarse]
+        alone = Sites(runs.settings[centres], runs.means[centres], runs.counts[centres].astype(float), centres)
+        scaled = runs.settings / Model(runs.space, alone).lengths
+        kind, fine = group_numbers(runs.settings[:, coarse]), scaled[:, ~coarse]
         for rows in batches(np.flatnonzero(np.isin(kind, kind[centres])), 2000):
             distances = cdist(fine[rows], fine[centres], "sqeuclidean") + 1e9 * (kind[rows, None] != kind[centres])
-            cells[rows] = np.where(distances.min(axis=1) <= _RADIUS**2 * fine.shape[1], distances.argmin(axis=1), -1)
+            cells[rows] = np.where(distances.min(axis=1) <= _RADIUS**2, distances.argmin(axis=1), -1)
     cells[centres] = np.arange(len(centres))
     return cells
 

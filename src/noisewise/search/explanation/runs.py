@@ -10,6 +10,8 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.task.space import Space
 
+_FAR = 1000  # times the range of the runs at the best quarter of the settings
+
 
 @dataclass(frozen=True, eq=False)
 class Runs:
@@ -26,6 +28,13 @@ class Runs:
 
     def only(self, rows: Array) -> Runs:
         return replace(self, **{name: getattr(self, name)[rows] for name in ("points", "losses", "errors", "seeds")})
+
+    def capped(self) -> Runs:
+        """With penalties such as 1e30 brought down to where they are still far the worst, and cannot overflow."""
+        ranks = np.argsort(np.argsort(self.means, kind="stable"))
+        good = self.losses[ranks[self.setting] < max(len(ranks) // 4, 3)]
+        cap = float(good.max()) + _FAR * float(np.ptp(good))
+        return replace(self, losses=np.minimum(self.losses, cap)) if np.ptp(good) and self.losses.max() > cap else self
 
     @cached_property
     def worked(self) -> Runs:
