@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
+from noisewise.lab.repeats import Shape, lognormal_means, shape_of
 from noisewise.lab.shrinkage import Prior, posterior
 from noisewise.lab.tabulation import Totals
 from noisewise.search.explanation.explanation import Fit
@@ -26,12 +27,15 @@ class Estimates(NamedTuple):
     highs: Array
     order: Array
     tied: Array
-    modelled: bool  # whether the model had a say
+    noise: Shape
 
 
-def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array) -> Estimates:
-    """`extra` is a further variance of each mean. A `flaky` setting comes after all the others."""
-    prior, modelled = _prior(fit, totals)
+def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array, sign: float) -> Estimates:
+    """`extra` is a further variance of each mean. A `flaky` setting comes after all the others.
+
+    A loss is `sign` times a result.
+    """
+    prior = _prior(fit, totals)
     few = len(totals.means) < MIN_SHRUNK
     means, sds = totals.means, np.full(len(flaky), np.inf)
     if not (np.ptp(means) or totals.squares.any()):
@@ -46,8 +50,9 @@ def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array) -> Estimates:
     pick, rest = order[0], order[1:]
     tied = rest[(means[rest] - means[pick] <= 1.96 * np.hypot(sds[rest], sds[pick])) & (flaky[rest] == flaky[pick])]
     # Shrinking removes the winner's luck as far as the prior is right. For the rest, rivals share the bad side's 2.5%.
+    rivals = min(1 + len(tied), _MAX_RIVALS)
     freedom = max(totals.freedom.sum() + len(means) // 2, 1)
-    below, above = special.stdtrit(freedom, [0.975, 1 - 0.025 / min(1 + len(tied), _MAX_RIVALS)])
+    below, above = special.stdtrit(freedom, [0.975, 1 - 0.025 / rivals])
     # Whatever the model says, a setting may be just what it measured. Doubt of its luck does not make it better still.
     lows = np.minimum(means - below * least, totals.means - least)
     highs = np.maximum(means + above * sds, totals.means)
@@ -55,20 +60,38 @@ def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array) -> Estimates:
         lows = np.minimum(lows, totals.means - below * least)
         unlucky, scatter = _if_all_luck(totals, prior)
         highs = np.clip(highs, unlucky, np.maximum(unlucky + scatter, totals.means + above * least))
-    return Estimates(means, lows, highs, order, tied, modelled)
+    noise = shape_of(fit.runs, prior.means)
+    for place in [pick, *tied]:
+        low, high = noise.interval(means[place], int(totals.counts[place]), below, above)
+        lows[place], highs[place] = min(lows[place], low), max(highs[place], high)
+    if (most := lognormal_means(fit.runs, sign * fit.runs.losses, above if sign > 0 else below)) is not None:
+        lows, highs = np.minimum(lows, sign * most), np.maximum(highs, sign * most)
+    if np.isin(sign * fit.runs.losses, (0, 1)).all() and totals.counts.sum() == len(fit.runs):
+        means, lows, highs = _rates(totals, means, min(sign, 0.0), rivals)
+    return Estimates(means, lows, highs, order, tied, noise)
 
 
-def _prior(fit: Fit, totals: Totals) -> tuple[Prior, bool]:
+def _rates(totals: Totals, means: Array, least: float, rivals: int) -> tuple[Array, Array, Array]:
+    """Exact intervals, for results that are all 0 or 1: as losses, `least` or one more."""
+    hits = np.rint((totals.means - least) * totals.counts)
+    misses = totals.counts - hits
+    lows = least + np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, 0.025), 0)
+    highs = least + np.where(misses > 0, special.betaincinv(hits + 1, np.maximum(misses, 1), 1 - 0.025 / rivals), 1)
+    means = np.clip(means, least, least + 1)
+    return means, np.minimum(lows, means), np.maximum(highs, means)
+
+
+def _prior(fit: Fit, totals: Totals) -> Prior:
     """The model's predictions if they pass cross-validation, and else one guess for all."""
     means, runs = totals.means, fit.runs
     if len(means) < MIN_SHRUNK:
-        return Prior.common(means, 30 * float(np.ptp(means) + np.sqrt(totals.squares.max()))), False
+        return Prior.common(means, 30 * float(np.ptp(means) + np.sqrt(totals.squares.max())))
     # Where each setting is a name of its own, none has neighbours.
     if fit.obstacle or (runs.levels[runs.space.categorical] > len(means) / 2).any() or not fit.by_setting.predicts:
-        return Prior.common(means, 0.5 * float(means.std())), False
+        return Prior.common(means, 0.5 * float(means.std()))
     first = np.unique(runs.setting, return_index=True)[1]
     # A smooth model overshoots where results level off, as yields do near 100%.
-    return Prior(np.clip(fit.by_setting.predicted[first], means.min(), means.max()), fit.by_setting.spread[first]), True
+    return Prior(np.clip(fit.by_setting.predicted[first], means.min(), means.max()), fit.by_setting.spread[first])
 
 
 def _if_all_luck(totals: Totals, prior: Prior) -> tuple[Array, float]:

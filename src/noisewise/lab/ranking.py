@@ -19,6 +19,7 @@ from noisewise.result import format_estimate, format_failures, format_setting, t
 from noisewise.search.explanation.domain import Domain
 from noisewise.search.explanation.explanation import Explanation, Fit
 from noisewise.search.explanation.runs import Runs
+from noisewise.stats import doubts
 from noisewise.stats.failures import OFTEN, Tally, flaky
 
 SHOWN_TIES = 10
@@ -50,6 +51,7 @@ class Ranking:
     nfail: int
     settings: int
     skipped: int
+    message: str  # what no interval from so many runs can allow for
     warnings: list[str]
     explanation: Explanation = field(repr=False)
     everyone: Callable[[], list[tuple[Standing, bool]]] = field(repr=False)  # each setting, and whether it is flaky
@@ -83,6 +85,7 @@ class Ranking:
             ("data", data),
             ("tied with", "\n".join(ties) or "none: every other setting is shown to be worse"),
             *self.explanation.rows(),
+            ("note", self.message),
         ]
         return text_rows(rows + [("warning", warning) for warning in self.warnings])
 
@@ -105,7 +108,7 @@ def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
     runs, totals = fit.runs, Totals.of(fit.runs, results.counts[rows], blocks.spent)
     first = np.unique(runs.setting, return_index=True)[1]
     failed, is_flaky = _failures(every, first, results.counts[worked | results.failed])
-    found = estimate(fit, totals, blocks.variances, is_flaky)
+    found = estimate(fit, totals, blocks.variances, is_flaky, sign)
 
     def standing(place: int) -> Standing:
         x = {name: column[rows[first[place]]] for name, column in measurements.inputs.items()}
@@ -124,8 +127,9 @@ def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
         nfail=int(results.failed.sum()),
         settings=len(first),
         skipped=measurements.skipped + len(points) - len(every),
-        warnings=[*_about_failures(best, passed_over), *_about_evidence(runs, totals, found), *blocks.warnings],
         everyone=lambda: [(standing(place), bool(own)) for place, own in enumerate(is_flaky)],
+        message=doubts.unseen(len(runs)),
+        warnings=[*_about_failures(best, passed_over), *_about_evidence(runs, totals, found, sign), *blocks.warnings],
         explanation=Explanation(fit, Domain(every, tabular=True), runs.settings[pick], runs.settings[found.tied]),
     )
 
@@ -153,12 +157,18 @@ def _about_failures(best: Standing, passed_over: Standing | None) -> list[str]:
     return warnings
 
 
-def _about_evidence(runs: Runs, totals: Totals, found: Estimates) -> list[str]:
+def _about_evidence(runs: Runs, totals: Totals, found: Estimates, sign: float) -> list[str]:
     warnings, space, best = [], runs.space, runs.settings[found.order[0]]
     if not totals.freedom.any():
         warnings.append(
             "Each setting has one run, which cannot show the noise: the best may be luck. Repeat it and its rivals."
         )
+    elif not totals.squares.any():
+        warnings.append(
+            "Repeats gave exactly the same results. If they are copies, or rounded, there may be more noise."
+        )
+    if found.noise.drift:
+        warnings.append(doubts.drifted(sign * found.noise.drift, "If the rows are in order of time, --block can help."))
     ends = (best == runs.settings.min(axis=0)) | (best == runs.settings.max(axis=0))
     # With two levels, either is an end.
     if names := [space.names[index] for index in space.free[ends & ~space.categorical & (runs.levels > 2)]]:

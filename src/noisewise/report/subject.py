@@ -117,7 +117,7 @@ def of_table(measurements: Measurements, ranking: Ranking) -> Subject:
     facts = [f"{own} {best.average:.6g}."] + [f"Failure rate: {format_failures(best.tally)}."] * bool(ranking.nfail)
     basis = (
         "This is the best of the settings that were measured. The best measurement is partly luck, so the estimate "
-        "also weighs the other rows, and the interval allows for the choice."
+        f"also weighs the other rows, and the interval allows for the choice. {ranking.message}"
     )
     failed, ended = np.flatnonzero(results.failed).tolist(), results.failed | ~np.isnan(results.values)
     places = [format_setting({name: column[row] for name, column in measurements.inputs.items()}) for row in failed]
