@@ -146,6 +146,33 @@ def test_a_block_that_goes_with_the_settings_is_reported_and_left_alone():
     assert "cannot be told apart" in ranking.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("noise", "mean"),
+    [(lambda rng: rng.lognormal(0, 1.5, 48), np.exp(1.125)), (lambda rng: rng.random(48) < 0.02, 0.02)],
+    ids=["skewed", "rare"],
+)
+def test_the_interval_holds_for_equal_options_under_awkward_noise(noise, mean):
+    rng, draws = np.random.default_rng(0), 60
+    intervals = [ranked({"k": list("abcd") * 12}, noise(rng)).best.ci for _ in range(draws)]
+    assert np.mean([low <= mean <= high for low, high in intervals]) >= 0.95 - 2.5 * np.sqrt(0.95 * 0.05 / draws)
+
+
+def test_a_rate_gets_the_exact_interval():
+    best = ranked({"k": ["a"] * 30 + ["b"] * 30}, [1] * 27 + [0] * 32 + [1], maximize=True).best
+    assert best.ci == pytest.approx(tuple(stats.binomtest(27, 30).proportion_ci()))
+
+
+def test_a_drift_down_the_rows_is_reported():
+    values = np.linspace(0, 4, 40) + np.random.default_rng(0).normal(size=40)
+    assert "drifted: it rose" in ranked({"k": list("abcd") * 10}, values, maximize=True).warnings[0]
+
+
+def test_a_penalty_does_not_swamp_the_interval():
+    x = np.arange(20)
+    values = np.where(x > 17, 1e30, (x - 5) ** 2 / 20 + 0.3 * np.random.default_rng(0).normal(size=20))
+    assert np.abs(ranked({"x": x}, values).best.ci).max() < 20
+
+
 def test_three_levels_do_not_pin_the_best_between_them():
     minutes = np.repeat([10, 20, 30], 4)
     values = np.abs(minutes - 20) + 0.01 * np.random.default_rng(0).normal(size=12)

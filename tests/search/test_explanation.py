@@ -58,6 +58,25 @@ def test_the_good_range_holds_the_optimum_and_narrows_as_data_grow():
     assert np.ptp(ranges[1]) < np.ptp(ranges[0]) / 2
 
 
+def test_common_random_numbers_keep_the_range_narrow_in_a_long_run():
+    result = nw.minimize(lambda x, rng: bowl(x) + 0.3 * rng.normal(), box("ab"), 700, seed=0)
+    low, high = result.good_range["a"]
+    assert 0.28 < low <= 0.3 <= high < 0.32  # the noise cancels altogether
+
+
+def test_an_effect_that_the_search_has_hidden_is_not_reported_as_none():
+    # b matters only away from a = 0.5, which is where nearly all runs are. Its exact share is 4/17.
+    rng = np.random.default_rng(0)
+    points = rng.random((150, 4))
+    points[25:, 0] = 0.5 + 0.004 * rng.normal(size=125)
+    with nw.Study(None, box("abcd")) as study:
+        for a, b, c, d in points:
+            value = abs(4 * a - 2) * (abs(4 * b - 2) + 1) / 2 + 0.03 * rng.normal()
+            study.add({"a": a, "b": b, "c": c, "d": d}, value)
+        importance = study.result().importance
+    assert importance.note or importance["b"] == pytest.approx(4 / 17, abs=0.1)
+
+
 def test_the_good_range_follows_a_slanted_valley():
     result = surveyed(lambda x: 10 * (x["a"] - x["b"]) ** 2, box("ab"), 80)
     assert np.ptp(result.good_range["a"]) > 0.7  # every point of the diagonal is best

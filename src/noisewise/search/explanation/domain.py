@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from noisewise.arrays import Array
 from noisewise.search.explanation.model import Model, batches
 from noisewise.search.explanation.runs import Runs
 from noisewise.search.region import Region
+from noisewise.search.surrogate.hazard import MEMORY, chance_nearby
 
-_FAILURE_MEMORY = 2000  # settings
-_NEIGHBOURS = 3
+_SLIM = 0.02  # a chance of success
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +50,10 @@ class Domain:
         runs = self.runs
         if runs.worked is runs:
             return np.ones(len(points), bool), np.ones(len(points), bool)
-        rows = slice(None, None, 1 + len(runs.settings) // _FAILURE_MEMORY)
-        tried, worked = runs.settings[rows], (np.bincount(runs.setting, ~np.isnan(runs.losses)) / runs.counts)[rows]
-        nearest = [np.argsort(cdist(batch, tried), axis=1)[:, :_NEIGHBOURS] for batch in batches(points, 500)]
-        shares = worked[np.vstack(nearest)]
-        return shares[:, 0] >= 0.5, shares.max(axis=1) > 0
+        rows = slice(None, None, 1 + len(runs) // MEMORY)
+        tried, worked = runs.points[rows], ~np.isnan(runs.losses[rows])
+        chances = np.concatenate([chance_nearby(tried, worked, batch) for batch in batches(points, 500)])
+        return chances >= 0.5, chances >= _SLIM
 
     def feasible(self, points: Array, reach: float) -> tuple[Array, Array]:
         """Which points surely work and keep the limits, and which may. `reach` is in sds."""

@@ -22,8 +22,8 @@ from noisewise.task.space import Space
 
 MIN_RUNS = 8
 MAX_INPUTS = 100
-MAX_UNKNOWN = 0.3  # the share of the variance over the space that may be the model's own doubt
-MAX_SHARE_ERROR = 0.08  # a share's standard error
+MAX_UNKNOWN = 0.35  # the share of the variance over the space that may be the model's own doubt
+MAX_SHARE_ERROR = 0.09  # a share's standard error
 _PAIRED_INPUTS = 5  # the strongest, among which an interaction is looked for
 _SMALL_GRID = 40  # settings
 
@@ -50,11 +50,14 @@ class Fit:
 
     @cached_property
     def plain_model(self) -> Model:
-        """For shares of the variance, in which bad settings count in full. Its unit is the range of the losses."""
-        sites, unit = self._pooled[0], np.ptp(self.runs.losses)
-        errors = None if sites.errors is None else sites.errors / unit
-        sites = replace(sites, values=(sites.values - sites.values.min()) / unit, errors=errors)
-        return Model(self.runs.space, sites, plain=True)
+        """For shares of the variance, in which bad settings count in full."""
+        sites = self._pooled[0]
+        errors = None if sites.errors is None else sites.errors / np.ptp(self.runs.losses)
+        return Model(self.runs.space, replace(sites, values=self.to_plain(sites.values), errors=errors), plain=True)
+
+    def to_plain(self, losses: Array) -> Array:
+        """The plain model's losses run from 0 to 1, so that their fourth powers neither overflow nor vanish."""
+        return np.asarray((losses - self.runs.losses.min()) / np.ptp(self.runs.losses))
 
     @cached_property
     def by_setting(self) -> Validation:
@@ -161,7 +164,10 @@ class Explanation:
 
     @cached_property
     def share_error(self) -> float:
-        return self._swaps.share_error(self.fit.plain_model, self.fit.check.stretch)
+        fit, swaps = self.fit, self._swaps
+        overlooked = swaps.overlooked(fit.plain_model, fit.runs.settings, fit.to_plain(fit.runs.means))
+        # Effects add before they are squared, so a part that was overlooked moves a share by more than its own.
+        return float(np.hypot(swaps.share_error(fit.plain_model, fit.check.stretch), 2.5 * overlooked))
 
     @cached_property
     def _swaps(self) -> Swaps:

@@ -57,6 +57,12 @@ class Model:
         """The sd of one run where the mean is `means`, all on the model's scale."""
         return np.asarray(np.sqrt(self._process.noise_variance(means, alone=True)))
 
+    @property
+    def unshared(self) -> float:
+        """The part of the noise's variance that is left between runs with common random numbers."""
+        least = np.array([-np.inf])
+        return float((self._process.noise_variance(least) / self._process.noise_variance(least, alone=True))[0])
+
     def to_loss(self, modelled: Array) -> Array:
         return self._process.to_value(modelled)
 

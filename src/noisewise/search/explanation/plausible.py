@@ -12,6 +12,7 @@ from noisewise.task.space import Listed
 # Near a smooth optimum, a setting stays plausible out to twice this many standard errors of the optimum's place.
 # That leaves room for all the inputs to be right at once.
 REACH = 1.8
+_MARGIN = 0.25  # of a range, at each end: a smooth model rounds off a lopsided kink, which moves its lowest point
 _ROUNDS, _MOVES = 6, 200
 MAX_OPTIONS = 2000
 _STEPS = np.geomspace(3e-4, 0.1, 18)
@@ -64,7 +65,8 @@ def _bracketed(domain: Domain, axis: int, values: Array) -> Array:
     space, tried = domain.runs.space, domain.runs.settings[:, axis]
     if isinstance(space.inputs[int(space.free[axis])], Listed) or not len(values):
         return values
-    ends = []
+    margin = _MARGIN * np.ptp(values) * (not space.discrete[axis])
+    ends = np.clip([values[0] - margin, values[-1] + margin], tried.min(), tried.max()).tolist()
     for side, end in ((-1, values[0]), (1, values[-1])):
         beyond = side * (tried - end) > 1e-9
         if beyond.any():

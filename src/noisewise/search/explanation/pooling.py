@@ -13,15 +13,19 @@ from noisewise.search.explanation.runs import Runs, group_numbers
 
 _CANDIDATES = 3000  # from which the centres are picked
 _FEW_LEVELS = 12  # an input with no more may be rough from one to the next, so its levels are never pooled
+_UNSHARED, _RUNS_OF_A_SEED = 0.2, 20
 _RADIUS = 0.6  # of a cell, in the lengths over which the response changes its course
 
 
 def pooled(runs: Runs) -> tuple[Sites, Array]:
     """The sites, and for each run the one that holds it, or -1. A run is never picked for its loss."""
     if len(runs) <= MAX_SITES:
-        return Sites(runs.points, runs.losses, np.ones(len(runs)), runs.seeds, _stated(runs.errors)), np.arange(
-            len(runs)
-        )
+        return _unpooled(runs, np.arange(len(runs)))
+    if 2 * len(np.unique(runs.seeds)) < len(runs):
+        # Pooling forgets which runs shared their random numbers. If those cancel most noise, a few runs say more.
+        sites, site = _unpooled(runs, _whole_blocks(runs.seeds))
+        if np.ptp(sites.values) > 0 and Model(runs.space, sites).unshared < _UNSHARED:
+            return sites, site
     cells = (np.arange(len(runs.settings)) if len(runs.settings) <= MAX_SITES else _cells(runs))[runs.setting]
     inside = np.flatnonzero(cells >= 0)
     inside = inside[np.argsort(cells[inside], kind="stable")]
@@ -46,6 +50,24 @@ def pooled(runs: Runs) -> tuple[Sites, Array]:
 
 def some(sites: Sites, rows: Array) -> Sites:
     return replace(sites, **{name: part[rows] for name, part in vars(sites).items() if part is not None})
+
+
+def _unpooled(runs: Runs, rows: Array) -> tuple[Sites, Array]:
+    site, kept = np.full(len(runs), -1), runs.only(rows)
+    site[rows] = np.arange(len(rows))
+    return Sites(kept.points, kept.losses, np.ones(len(rows)), kept.seeds, _stated(kept.errors)), site
+
+
+def _whole_blocks(seeds: Array) -> Array:
+    """The first runs, which survey the space, and then some runs of each of several seeds."""
+    _, block, sizes = np.unique(seeds, return_inverse=True, return_counts=True)
+    rng = np.random.default_rng(0)
+    order = np.lexsort([rng.random(len(seeds)), block])
+    place = np.empty(len(seeds), int)
+    place[order] = np.arange(len(seeds)) - np.searchsorted(block[order], block[order])
+    turn = (rng.random(len(sizes)) + 1e9 * (sizes == 1))[block] + place // _RUNS_OF_A_SEED
+    turn[: MAX_SITES // 3] = -1
+    return np.sort(np.argsort(turn, kind="stable")[:MAX_SITES])
 
 
 def _stated(errors: Array) -> Array | None:

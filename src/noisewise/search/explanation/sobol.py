@@ -6,10 +6,11 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from noisewise.arrays import Array
 from noisewise.search.explanation.domain import Domain
-from noisewise.search.explanation.model import Model
+from noisewise.search.explanation.model import Model, batches
 
 _SAMPLES, _JOINT_SAMPLES = 512, 96
 LEAST_INTERACTION = 0.03  # below this share, the two strongest inputs are of more interest
@@ -50,6 +51,22 @@ class Swaps:
         draws = np.maximum(expected + sds * np.random.default_rng(0).normal(size=(400, len(sds))), 1e-3 * fitted)
         errors = draws / draws.sum(axis=1, keepdims=True) - fitted / fitted.sum()
         return float(np.sqrt((errors**2).mean(axis=0).max()))
+
+    def overlooked(self, model: Model, tried: Array, losses: Array) -> float:
+        """The largest share of the variance that one input still explains in the model's misses, beyond chance.
+
+        A search may crowd where an input has no effect, and the model then takes its effect elsewhere for noise. So
+        each run counts for the part of the space that is nearest to it.
+        """
+        nearest = np.concatenate([cdist(batch, tried).argmin(axis=1) for batch in batches(self.points, 50)])
+        rows, counts = np.unique(nearest[self.usable] if self.usable.any() else nearest, return_counts=True)
+        tried, losses, weights = tried[rows], losses[rows], counts / counts.sum()
+        roots, misses = np.sqrt(weights), losses - model.predict(tried)
+        misses = roots * (misses - weights @ misses)
+        curves = [roots[:, None] * np.vander(column, 3) for column in tried.T]
+        explained = max(np.sum((terms @ np.linalg.lstsq(terms, misses, rcond=None)[0]) ** 2) for terms in curves)
+        chance, variance = 2 * (weights @ weights) * (misses @ misses), weights @ (losses - weights @ losses) ** 2
+        return max(float((explained - chance) / variance), 0.0) if variance else 1.0
 
     def strongest_pair(self, model: Model, leaders: list[int]) -> tuple[int, int, float]:
         """Two of the `leaders`, and the share of the variance that they have only together (Liu and Owen, 2006)."""

@@ -72,7 +72,9 @@ def cross_validate(runs: Runs, sites: Sites, site: Array, *, whole_settings: boo
     rng = np.random.default_rng(0)
     fold_of_site = rng.permutation(place.max() + 1)[place] if whole_settings else np.argsort(np.argsort(place))
     fold_of_site = fold_of_site % FOLDS
-    fold = np.where(site >= 0, fold_of_site[site], runs.setting % FOLDS)
+    fold_of_setting = np.arange(len(runs.settings)) % FOLDS
+    fold_of_setting[runs.setting[site >= 0]] = fold_of_site[site[site >= 0]]
+    fold = np.where(site >= 0, fold_of_site[site], fold_of_setting[runs.setting])
     predicted, spread, surprise = np.empty((3, len(runs)))
     for held in np.unique(fold):
         model, rows = Model(runs.space, some(sites, fold_of_site != held)), fold == held
