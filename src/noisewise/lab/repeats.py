@@ -45,6 +45,8 @@ def shape_of(runs: Runs, expected: Array) -> Shape:
     tails = tails_shown(shown).times(1 / len(sample)).covering(steps.times(1 / np.median(runs.counts)))
     # The residuals of a pair mirror each other, so its long tail shows in the kurtosis alone.
     heavy = np.mean(sample**4) / np.mean(sample**2) ** 2 > 3 + math.sqrt(24 / len(sample))
+    if np.ptp(expected):  # a model already discounts lucky runs, but it overlooks the rare bad ones too
+        heavy &= SkewedMoments.of((runs.losses - expected[runs.setting])[good] / unit).skew > 0
     correlation, drift = _in_time(runs, residuals[repeated])
     unusual = heavy or any(tails) or correlation > 0
     return Shape(unit * math.sqrt(shown.variance) * unusual, tails.times(unit), correlation, drift)

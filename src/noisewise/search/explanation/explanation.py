@@ -167,7 +167,7 @@ class Explanation:
         fit, swaps = self.fit, self._swaps
         overlooked = swaps.overlooked(fit.plain_model, fit.runs.settings, fit.to_plain(fit.runs.means))
         # Effects add before they are squared, so a part that was overlooked moves a share by more than its own.
-        return float(np.hypot(swaps.share_error(fit.plain_model, fit.check.stretch), 2.5 * overlooked))
+        return float(np.hypot(swaps.share_error(fit.plain_model, fit.check.stretch), 3.5 * overlooked))
 
     @cached_property
     def _swaps(self) -> Swaps:

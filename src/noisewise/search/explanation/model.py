@@ -46,12 +46,11 @@ class Model:
         return gaps, sds
 
     def differences(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """The loss at each of `second` less that at `first`, and the covariance of those."""
+        """How much worse each of `second` is than its `first`, and the covariance of that, on the model's scale."""
         means, covariance = self._process.joint(np.vstack([first, second]))
-        sds = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
-        slopes = np.repeat([-1, 1], len(first)) * self.spread(means, sds) / sds
-        scaled = (covariance * slopes * slopes[:, None]).reshape(2, len(first), 2, len(first))
-        return np.diff(self.to_loss(means).reshape(2, -1), axis=0)[0], scaled.sum(axis=(0, 2))
+        signs = np.repeat([-1, 1], len(first))
+        signed = (covariance * signs * signs[:, None]).reshape(2, len(first), 2, len(first))
+        return means[len(first) :] - means[: len(first)], signed.sum(axis=(0, 2))
 
     def noise(self, means: Array) -> Array:
         """The sd of one run where the mean is `means`, all on the model's scale."""

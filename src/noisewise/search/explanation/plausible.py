@@ -13,7 +13,7 @@ from noisewise.task.space import Listed
 # That leaves room for all the inputs to be right at once.
 REACH = 1.8
 _MARGIN = 0.25  # of a range, at each end: a smooth model rounds off a lopsided kink, which moves its lowest point
-_ROUNDS, _MOVES = 6, 200
+_ROUNDS, _MOVES, _RECHECKED = 6, 200, 64
 MAX_OPTIONS = 2000
 _STEPS = np.geomspace(3e-4, 0.1, 18)
 
@@ -57,7 +57,28 @@ def good_box(model: Model, domain: Domain, answer: Array, stretch: float) -> lis
         moved = domain.nearest(start + steps * ~space.categorical)
         cloud = np.vstack([cloud, moved[judge(moved, leader)[0]]])
     in_use = space.active(cloud)
-    return [_bracketed(domain, axis, np.union1d(own, cloud[in_use[:, axis], axis])) for axis, own in enumerate(values)]
+    for axis, own in enumerate(values):
+        found = cloud[in_use[:, axis]]
+        if len(own) and not isinstance(space.inputs[int(space.free[axis])], Listed):
+            found = _unbeaten(model, domain, found, axis, own, reach)
+        values[axis] = _bracketed(domain, axis, np.union1d(own, np.r_[found[:, axis], answer[axis]]))
+    return values
+
+
+def _unbeaten(model: Model, domain: Domain, points: Array, axis: int, own: Array, reach: float) -> Array:
+    """Of the points beyond the input's `own` range, some that are not shown to gain by moving it back to the middle.
+
+    The others are plausible only because little is known of where their other inputs have gone.
+    """
+    points = points[(points[:, axis] < own.min()) | (points[:, axis] > own.max())]
+    if not len(points):
+        return points
+    picks = np.unique(np.linspace(0, len(points) - 1, _RECHECKED).astype(int))
+    points = points[np.argsort(points[:, axis], kind="stable")[picks]]
+    back = domain.runs.space.snap(np.where(np.arange(points.shape[1]) == axis, (own.min() + own.max()) / 2, points))
+    gaps, covariance = model.differences(back, points)
+    possible = domain.allows(back) & domain.feasible(back, reach)[0]
+    return points[~possible | (gaps <= reach * np.sqrt(np.maximum(covariance.diagonal(), 0)))]
 
 
 def _bracketed(domain: Domain, axis: int, values: Array) -> Array:

@@ -58,7 +58,8 @@ class Swaps:
         A search may crowd where an input has no effect, and the model then takes its effect elsewhere for noise. So
         each run counts for the part of the space that is nearest to it.
         """
-        nearest = np.concatenate([cdist(batch, tried).argmin(axis=1) for batch in batches(self.points, 50)])
+        scaled, places = tried / model.lengths, batches(self.points / model.lengths, 50)
+        nearest = np.concatenate([cdist(batch, scaled).argmin(axis=1) for batch in places])
         rows, counts = np.unique(nearest[self.usable] if self.usable.any() else nearest, return_counts=True)
         tried, losses, weights = tried[rows], losses[rows], counts / counts.sum()
         roots, misses = np.sqrt(weights), losses - model.predict(tried)
