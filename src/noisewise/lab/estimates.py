@@ -61,9 +61,10 @@ def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array, sign: float) 
         unlucky, scatter = _if_all_luck(totals, prior)
         highs = np.clip(highs, unlucky, np.maximum(unlucky + scatter, totals.means + above * least))
     noise = shape_of(fit.runs, prior.means)
-    for place in [pick, *tied]:
-        low, high = noise.interval(means[place], int(totals.counts[place]), below, above)
-        lows[place], highs[place] = min(lows[place], low), max(highs[place], high)
+    for count in np.unique(totals.counts) if noise.sd else ():
+        low, high = noise.arms(int(count), below, above)
+        rows = totals.counts == count
+        lows[rows], highs[rows] = np.minimum(lows, means + low)[rows], np.maximum(highs, means + high)[rows]
     if (most := lognormal_means(fit.runs, sign * fit.runs.losses, above if sign > 0 else below)) is not None:
         lows, highs = np.minimum(lows, sign * most), np.maximum(highs, sign * most)
     if np.isin(sign * fit.runs.losses, (0, 1)).all() and totals.counts.sum() == len(fit.runs):

@@ -26,10 +26,10 @@ class Shape(NamedTuple):
     correlation: float = 0.0  # of one run's noise with the same setting's next
     drift: float = 0.0  # the rise from the first row to the last, if it is beyond chance
 
-    def interval(self, mean: float, count: int, below: float, above: float) -> tuple[float, float]:
-        """It uses the common sd: a winner has likely missed the long tail, and then its own runs agree too well."""
+    def arms(self, count: int, below: float, above: float) -> tuple[float, float]:
+        """Of an interval, by the common sd: a winner has likely missed the long tail, so its own runs agree too well."""
         sd = self.sd * math.sqrt(dependence.variance_inflation(self.correlation * (count > 1), count) / count)
-        return with_tails(mean, sd, below, self.tails)[0], with_tails(mean, sd, above, self.tails)[1]
+        return with_tails(0, sd, below, self.tails)[0], with_tails(0, sd, above, self.tails)[1]
 
 
 def shape_of(runs: Runs, expected: Array) -> Shape:
