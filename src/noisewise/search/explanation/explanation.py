@@ -24,6 +24,7 @@ MIN_RUNS = 8
 MAX_INPUTS = 100
 MAX_UNKNOWN = 0.35  # the share of the variance over the space that may be the model's own doubt
 MAX_SHARE_ERROR = 0.09  # a share's standard error
+_FEW_RUNS, _MAX_ERROR_ON_FEW = 100, 0.06  # that error takes the lengths as known, which few runs leave in doubt
 _PAIRED_INPUTS = 5  # the strongest, among which an interaction is looked for
 _SMALL_GRID = 40  # settings
 
@@ -114,7 +115,7 @@ class Explanation:
             return Importance(note=self.fault)
         if not self.totals.any() or self.unknown > MAX_UNKNOWN:
             return Importance(note="The runs leave too much of the space unknown to share out its variation.")
-        if self.share_error > MAX_SHARE_ERROR:
+        if self.share_error > (MAX_SHARE_ERROR if len(self.fit.runs) >= _FEW_RUNS else _MAX_ERROR_ON_FEW):
             return Importance(note="The shares are too uncertain. More runs, spread over the space, would settle them.")
         shares = np.zeros(len(self.space.inputs))
         shares[self.space.free] = self.totals / self.totals.sum()

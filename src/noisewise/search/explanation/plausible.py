@@ -72,13 +72,13 @@ def _unbeaten(model: Model, domain: Domain, points: Array, axis: int, own: Array
     """
     points = points[(points[:, axis] < own.min()) | (points[:, axis] > own.max())]
     if not len(points):
-        return points
+        return np.asarray(points)
     picks = np.unique(np.linspace(0, len(points) - 1, _RECHECKED).astype(int))
     points = points[np.argsort(points[:, axis], kind="stable")[picks]]
     back = domain.runs.space.snap(np.where(np.arange(points.shape[1]) == axis, (own.min() + own.max()) / 2, points))
     gaps, covariance = model.differences(back, points)
     possible = domain.allows(back) & domain.feasible(back, reach)[0]
-    return points[~possible | (gaps <= reach * np.sqrt(np.maximum(covariance.diagonal(), 0)))]
+    return np.asarray(points[~possible | (gaps <= reach * np.sqrt(np.maximum(covariance.diagonal(), 0)))])
 
 
 def _bracketed(domain: Domain, axis: int, values: Array) -> Array:
