@@ -3,7 +3,7 @@
 The peer is plain random search: it builds and times one setting after another, and keeps the quickest. The seconds
 include the builds. Answers are kept in the folder, so a run can be resumed.
 
-    python benchmarks/programs/flags.py FOLDER [--seconds 20] [--seeds 5]
+    python benchmarks/programs/flags.py FOLDER [--seconds 12] [--seeds 5]
 """
 
 import argparse
@@ -50,7 +50,7 @@ def at_random(program, seconds, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seconds", type=float, default=20)
+    parser.add_argument("--seconds", type=float, default=12)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", action="append", choices=["noisewise", "half", "random"])

@@ -41,9 +41,9 @@ def main():
     bare = np.median(hyperfine("echo loss=1.5ms", 500))
     for options in ([], ["--metric", "loss"], ["--time", "--timeout", "9"]):
         few, many = (
-            used([*TUNE, *options, "--budget", str(n), "--", "echo", "{n}", "loss=1.5ms"])[0] for n in (20, 1520)
+            used([*TUNE, *options, "--budget", str(n), "--", "echo", "{n}", "loss=1.5ms"])[0] for n in (20, 1020)
         )
-        print(f"tune {' '.join(options):20} adds {1000 * ((many - few) / 1500 - bare):.2f} ms to a run")
+        print(f"tune {' '.join(options):20} adds {1000 * ((many - few) / 1000 - bare):.2f} ms to a run")
 
     measure, ours, theirs = Measurement(time=True, timeout=9), [], []
     for _ in range(10):
