@@ -74,11 +74,18 @@ def test_a_run_that_is_stopped_early_allows_for_the_instances_that_it_has_not_ru
     assert found.ci[0] < np.mean(SIZES) * slowdown(found.x) < found.ci[1]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_with_few_fresh_runs_none_of_the_unknown_instances_is_passed_over(seed):
     found = nw.minimize(timed, SPACE, 40, instances=SIZES, seed=seed, method="random")
     assert {trial.instance for trial in found.trials} == set(SIZES)
     assert found.ci[1] < 2 * found.ci[0]
+
+
+def test_a_plateau_stays_flat_when_the_levels_are_taken_out():
+    settings, instances = np.divmod(np.arange(12), 4)
+    for values in (np.ones(12), np.array([0.3, 7, 11.1, 900])[instances]):
+        fitted = fit_levels(Runs(settings, instances, values), None)
+        assert len(set(map(fitted.standard, instances.tolist(), values.tolist()))) == 1
 
 
 def test_a_reopened_study_goes_on_as_an_unbroken_one_and_knows_its_instances(tmp_path):

@@ -10,6 +10,10 @@ from scipy import special
 from noisewise.stats.intervals import UNBOUNDED, Estimate, mean_interval
 
 FEWEST_REPEATS = 3  # degrees of freedom, below which the scatter between instances stands in for the noise
+# A sample that misses the tail of a positive quantity has both a low mean and a low variance. So the far arm grows by
+# this many times its share of the mean; a log-normal's skew alone asks for 1.5.
+TAIL, LONGEST_ARM = 2.5, 3.0
+POOLED = 0.7  # of the degrees of freedom count, since the scales by which the repeats are pooled are rough
 SMALLEST = 4  # instances, which show whether the noise shrinks with the scale
 
 
@@ -27,6 +31,7 @@ class Noise(NamedTuple):
     variance: float
     freedom: float
     least: float = 0.0
+    small: int = 1  # instances, on which `least` rests
 
     @classmethod
     def of(cls, values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide], *, expected: bool) -> "Noise":
@@ -37,14 +42,14 @@ class Noise(NamedTuple):
         )
         typical = _Typical.of(values, guides)
         enough = freedom >= FEWEST_REPEATS and (squares or not expected)
-        noise = cls(squares / freedom, freedom) if enough else cls(typical.variance, typical.freedom)
+        noise = cls(squares / freedom, POOLED * freedom) if enough else cls(typical.variance, typical.freedom)
         if math.isinf(noise.variance) and freedom:
             noise = cls(squares / freedom, freedom)
         informed = sorted((guides[i].scale, i) for i in values if guides[i].informed)
         small = [i for scale, i in informed[:SMALLEST] if scale < informed[-1][0] / 10]
         # The guide was made from one run or so, and has as much noise in it as the value has.
         misfits = [(values[i][0] - guides[i].offset - guides[i].scale * typical.mean) ** 2 / 2 for i in small]
-        return noise._replace(least=float(np.mean(misfits))) if misfits and noise.variance else noise
+        return noise._replace(least=float(np.mean(misfits)), small=len(small)) if misfits and noise.variance else noise
 
 
 def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide], size: int, noise: Noise) -> Estimate:
@@ -57,8 +62,13 @@ def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]
     typical, unknown = _Typical.of(values, guides), size - len(guides)
     known = float(np.mean([means.get(i, guide.offset + guide.scale * typical.mean) for i, guide in guides.items()]))
 
-    measured = sum(max(noise.variance * guides[i].scale ** 2, noise.least) / len(runs) for i, runs in values.items())
+    measured = sum(noise.variance * guides[i].scale ** 2 / len(runs) for i, runs in values.items())
     terms = [(measured / len(guides) ** 2, noise.freedom)]
+    # Where the least noise is the larger, it is in a run, and in the guide of an instance that has none.
+    beyond = {i: max(noise.least - noise.variance * guide.scale**2, 0) for i, guide in guides.items() if noise.least}
+    jitter = sum(excess / len(values[i]) for i, excess in beyond.items() if i in values)
+    jitter += 2 * sum(excess for i, excess in beyond.items() if i not in values)
+    terms.append((jitter / len(guides) ** 2, noise.small))
     missed = [guide.scale for instance, guide in guides.items() if instance not in values]
     if missed or unknown:
         share = sum(missed) / len(guides) * (1 - unknown / size) + scales.mean() * unknown / size
@@ -73,8 +83,8 @@ def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]
         below = above = float(special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
     every = np.concatenate([*values.values()])
     if not offsets.any() and (np.all(every > 0) or np.all(every < 0)):  # the long tail points away from 0
-        far = abs(known) * math.expm1(min(above / abs(known), 1.5))
-        below, above = (below, max(far, above)) if known > 0 else (max(far, below), above)
+        far = above * min(1 + TAIL * above / abs(known), LONGEST_ARM)
+        below, above = (below, far) if known > 0 else (far, above)
     return with_unknown(Estimate(known, (known - below, known + above)), guides, size)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from noisewise.arrays import Array
 NEIGHBOURS = 25  # runs, close in time, whose settings are taken to be about equally good
 EVIDENCE = 4.0  # in log-likelihood, for giving up a form
 LEAST_NOISE = 1e-9  # its variance over that between settings; until repeats show more, single runs say nothing
+GRAIN = 1e-8  # of the levels, below which the fit is not precise
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,14 @@ class Levels:
     scales: dict[int, float]
 
     def standard(self, instance: int, value: float) -> float:
-        return (value - self.offsets[instance]) / self.scales[instance]
+        """Without the fit's rounding error, which a model would take for a very small effect."""
+        exact = (value - self.offsets[instance]) / self.scales[instance]
+        grain = GRAIN * (abs(exact) if self.ratio else self._spread)
+        return round(exact, -math.floor(math.log10(grain))) if 0 < grain < math.inf else exact
+
+    @cached_property
+    def _spread(self) -> float:
+        return max(self.offsets.values()) - min(self.offsets.values())
 
     def on(self, instance: int, standard: float) -> float:
         return self.offsets[instance] + self.scales[instance] * standard
@@ -70,6 +79,7 @@ def _fit(runs: Runs, earlier: Levels | None, *, ratio: bool) -> Levels:
         known = np.isin(names, list(earlier.scales))
         before = [math.log(earlier.scales[name]) if ratio else earlier.offsets[name] for name in names[known].tolist()]
         effects -= np.average(effects[known] - before, weights=counts[known])
+    effects[np.abs(effects) < GRAIN * np.ptp(values) + 1e-14 * np.abs(values).max()] = 0
     offsets, scales = (np.zeros_like(effects), np.exp(effects)) if ratio else (effects, np.ones_like(effects))
     return Levels(ratio, *(dict(zip(names.tolist(), part.tolist(), strict=True)) for part in (offsets, scales)))
 

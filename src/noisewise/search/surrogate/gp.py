@@ -219,7 +219,11 @@ class GaussianProcess:
         theta, (pulls, traces) = self._theta, self._derivatives()
         gradient = 0.5 * (pulls @ self._alpha - traces) - self._prior_precision @ (theta - self._prior_mean)
         whitened = pulls @ self._whitener.T
-        step = np.linalg.solve(0.5 * (whitened @ whitened.T + np.eye(len(theta))) + self._prior_precision, gradient)
+        information = 0.5 * (whitened @ whitened.T + np.eye(len(theta))) + self._prior_precision
+        try:
+            step = np.linalg.solve(information, gradient)
+        except np.linalg.LinAlgError:  # a value is so far from all others that the prior is lost in rounding
+            return
         step /= max(1.0, np.abs(step).max())
         before = self._log_posterior
         for share in (1.0, 0.3, 0.0):

@@ -17,7 +17,7 @@ from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
 from noisewise.stats.intervals import Estimate, two_valued_interval
-from noisewise.stats.strata import FEWEST_REPEATS, Guide, Noise, mean_over, with_unknown
+from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, with_unknown
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.schedule import Reserve
 from noisewise.verbs.minimize.verdict import Verdict
@@ -25,6 +25,7 @@ from noisewise.verbs.minimize.verdict import Verdict
 FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one
 HELD_OUT = 5  # one in so many
 FEWEST_GUIDED = 3  # instances that are run, to show how well the levels predict the answer
+RUNS_PER_SMALL = 7  # of the answer, for each of the smallest instances that is run though it hardly counts
 NEW = 4.0  # the variance of what is expected of an instance that is not run, over that of one run
 
 _Values = dict[int, list[float]]  # by instance
@@ -65,6 +66,8 @@ class InstanceVerdict(Verdict):
         self._is_x0, self._compares = x0 is not None and self._x0 is None, self._x0 is not None and reserve.baseline > 0
         runs = reserve.confirm + reserve.baseline * self._is_x0
         self._order = deque(self._first_pass(runs))
+        by_scale = sorted(self._levels.scales, key=self._levels.scales.__getitem__)
+        self._smallest = by_scale[: min(runs // RUNS_PER_SMALL, SMALLEST)]  # they show if noise shrinks with size
         self._is_short = not task.limits and runs < len(task.instances) * 3 // 2
         self._blocks: list[int] = []  # the instance of each
         self._asked = 0
@@ -144,7 +147,13 @@ class InstanceVerdict(Verdict):
         quiet = len(self._blocks) - len(counts) >= FEWEST_REPEATS and not self._is_noisy()
         few = len(counts.keys() & self._levels.scales.keys()) < FEWEST_GUIDED
         for new in self._order:
-            if quiet or few or new not in guides or gains.get(repeat, 0) < NEW * guides[new].scale ** 2:
+            if (
+                quiet
+                or few
+                or new not in guides
+                or new in self._smallest
+                or gains.get(repeat, 0) < NEW * guides[new].scale ** 2
+            ):
                 self._order.remove(new)
                 return new
         return repeat
