@@ -189,7 +189,7 @@ def test_an_objective_that_changes_its_argument_leaves_the_record_intact(space):
     assert all(trial.x[key] == trial.value for trial in result.trials)
 
 
-@pytest.mark.parametrize(("budget", "penalty"), [(80, 1000), (80, 1e300), (1000, 1e12)])
+@pytest.mark.parametrize(("budget", "penalty"), [(80, 1000), (80, 1e300), (30, 1e300), (1000, 1e12)])
 def test_a_penalty_of_any_size_does_no_harm(budget, penalty):
     def regret(seed):
         bowl = noisy_bowl(seed)

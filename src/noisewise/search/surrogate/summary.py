@@ -6,6 +6,7 @@ from noisewise.arrays import Array
 from noisewise.search.history import History
 from noisewise.search.surrogate.gp import Sites, fit
 from noisewise.search.surrogate.hazard import chance_of_success
+from noisewise.search.surrogate.penalties import tamed, without_penalties
 from noisewise.stats.intervals import UNBOUNDED, Estimate
 from noisewise.task.space import Space
 
@@ -26,7 +27,7 @@ def sites_of(
     `around` stay.
     """
     worked = ~np.isnan(values)
-    points, values = points[worked], values[worked]
+    points, values = points[worked], tamed(values[worked])
     seeds = np.arange(len(values)) if seeds is None else seeds[worked]
     errors = None if errors is None or np.isnan(errors).all() else errors[worked]
     pool = pool or -(-len(values) // MAX_SITES)
@@ -53,7 +54,7 @@ def sites_of(
 
 def best_by_model(space: Space, history: History) -> Array:
     """The evaluated point with the lowest modelled mean."""
-    worked = ~np.isnan(history.values)
+    worked = ~np.isnan(without_penalties(history.points, history.values))
     if not worked.any():
         return np.full(space.dim, 0.5)
     points, values, errors = history.points[worked], history.values[worked], history.errors[worked]
