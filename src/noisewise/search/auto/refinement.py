@@ -24,6 +24,15 @@ MAX_MODELLED = 100_000  # the latest observations; this bounds the memory of a f
 REACH = 1.5  # the radius at which an observation counts half
 TOLERATED_SCATTER = 3.0  # the variance about the model, over that between repeats
 BACKTRACKS = np.array([1, 0.7, 0.5, 0.3, 0.15, 0])
+SAFE_STEP = 0.7  # the chance of success that the end of a step needs
+REAL_STEP = 0.3  # the radius from which a step is more than noise
+
+# Factors on the cloud's variance, for one batch.
+COLLAPSE, SHRINK, RETREAT, GROW, HURRY = 0.3, 0.5, 0.6, 1.5, 4.0
+NO_MISFIT, CLEAR_MISFIT = 0.75, 4.5  # the cloud settles where the misfit is 1
+NO_SCATTER = 0.7
+CURVATURE_SEEN = 4.0  # standard errors
+KEPT_IN_VIEW, WELL_IN_VIEW = 5.0, 6.0  # standard errors of the bottom that the cloud's radius must, and should, hold
 
 
 @dataclass(frozen=True)
@@ -68,8 +77,8 @@ class Refinement(Local):
         step = newton_step(cloud, reading.bowl)
         share = self._safe_share(history, step)
         centre, growth = cloud.centre + share * step.move, self._growth(reading, step)
-        if share < 1 and step.radius > 0.3:  # pressed against a region that fails
-            growth = min(growth, 0.6)
+        if share < 1 and step.radius > REAL_STEP:  # pressed against a region that fails
+            growth = min(growth, RETREAT)
         self.cloud = Cloud(cloud.space, centre, growth * reshaped(cloud, reading.bowl, centre))
         self._resize(reading.count)
 
@@ -121,23 +130,25 @@ class Refinement(Local):
     def _safe_share(self, history: History, step: Step) -> float:
         """As much of the step as stays clear of failures."""
         success = chance_of_success(history, self.cloud.centre + BACKTRACKS[:, None] * step.move)
-        return float(BACKTRACKS[np.argmax(success >= min(0.7, success.max()))])
+        return float(BACKTRACKS[np.argmax(success >= min(SAFE_STEP, success.max()))])
 
     def _growth(self, reading: _Reading, step: Step) -> float:
         """The factor on the cloud's variance."""
         bowl = reading.bowl
         misfit = bowl.misfit
-        self._overreached |= misfit > 4.5
-        growth = float(np.clip(max(misfit, 0.2) ** -0.25, 0.5, 1.5))
+        self._overreached |= misfit > CLEAR_MISFIT
+        growth = float(np.clip(max(misfit, 0.2) ** -0.25, SHRINK, GROW))
         if reading.scatter > 1 and misfit > GROSS_MISFIT:
-            growth = 0.3
+            growth = COLLAPSE
         elif reading.scatter > 1:
-            growth = min(growth, max(1 / reading.scatter, 0.5))
-        elif misfit < 0.75 and reading.scatter < 0.7:  # nothing is wrong but the noise, so hurry
-            blind = np.median(np.linalg.eigvalsh(bowl.hessian)) < 4 * bowl.hessian_sd and not self._overreached
-            growth = 4.0 if blind else max(growth, min((6 * step.error) ** 2, 4.0))
+            growth = min(growth, max(1 / reading.scatter, SHRINK))
+        elif misfit < NO_MISFIT and reading.scatter < NO_SCATTER:  # nothing is wrong but the noise, so hurry
+            flat = np.median(np.linalg.eigvalsh(bowl.hessian)) < CURVATURE_SEEN * bowl.hessian_sd
+            growth = (
+                HURRY if flat and not self._overreached else max(growth, min((WELL_IN_VIEW * step.error) ** 2, HURRY))
+            )
         # Never close in on a point that is still uncertain, or still on the move.
-        return max(growth, min((5 * step.error) ** 2, 1.0), 0.8 * (step.cut_short and misfit < GROSS_MISFIT))
+        return max(growth, min((KEPT_IN_VIEW * step.error) ** 2, 1.0), 0.8 * (step.cut_short and misfit < GROSS_MISFIT))
 
 
 def _repeats(points: Array) -> Array:
