@@ -21,9 +21,9 @@ from noisewise.search.surrogate.summary import sites_of
 
 OPENING = 5  # points; a firm prior makes more of them a waste, unless many inputs have to be screened
 OPENING_PER_INPUT, MOST_OPENING = 0.5, 0.3  # the latter as a share of the budget
-FIRST_BOLDNESS, LAST_BOLDNESS = 1.2, 0.8  # times the model's doubt: an early find has time to pay
+FIRST_BOLDNESS, LAST_BOLDNESS = 1.2, 1.0  # times the model's doubt: an early find has time to pay
 RUN_OFF_AT, FINALISTS = 0.7, 8  # the share of the budget from which leaders may be run again, and how many
-KEENNESS = 1.0  # on the worth of a repeat, which also spares the verdict and lends it its scatter
+KEENNESS = 2.0  # on the worth of a repeat, which also spares the verdict and lends it its scatter
 PRUNE_FROM, PRUNE_EVERY = 0.5, 0.12  # shares of the budget
 PRUNING_COST = 0.1  # of the gain over x0: among dozens of flags, luck alone seems to give that much
 FAR = 10.0  # a margin that no doubt of the model's bridges

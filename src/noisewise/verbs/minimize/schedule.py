@@ -14,7 +14,7 @@ from noisewise.search.history import History
 from noisewise.search.settings import Settings, fingerprints
 from noisewise.task.task import Task
 
-PRECISION = 0.125  # the standard error that is wanted of the verdict, as a share of what the search has gained
+PRECISION = 0.2  # the standard error that is wanted of the verdict, as a share of what the search has gained
 CAUTION, GREAT_CAUTION = 0.75, 0.95  # the confidence with which the noise is taken to be no larger
 LEAST_SHARE = 0.3  # of the usual fresh runs: they are cheap where the budget is large, and show a rare loss
 REVIEWED = 2000  # the latest runs
