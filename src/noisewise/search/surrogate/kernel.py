@@ -1,8 +1,8 @@
 """What a Gaussian process believes before it has seen any data.
 
-The mean function is a constant, a bowl along each axis, a smooth part and a rough part. Inputs with few values add an
-effect of each value, and in a space of nothing else every setting has a quirk of its own. The noise is a fixed part, a
-part that grows with the value, and two parts that a block of common random numbers shares: a level and a shape.
+The mean function is a constant, a bowl along each axis, a smooth part and a rough part. In a table, a space of choices
+and levels alone, the rough part gives way to an effect of each value and a quirk of each setting. The noise is a fixed
+part, a part that grows with the value, and two parts that a block of common random numbers shares: a level and a shape.
 """
 
 from __future__ import annotations
@@ -71,7 +71,8 @@ class Kernel:
 
     def __init__(self, space: Space) -> None:
         self.space, dim = space, space.dim
-        few = coarse(space)
+        # Beside real numbers the objective is taken to be smooth, and levels are better modelled as numbers too.
+        few = coarse(space) if coarse(space).all() else space.categorical
         self._numeric, self.tabular = np.flatnonzero(~few), bool(few.all())
         self._bowled = np.flatnonzero(~space.categorical & (space.levels != 2))
         self._coded: list[tuple[int, Array, Array]] = []  # axis, the borders between its levels, and their codes
@@ -90,19 +91,18 @@ class Kernel:
             self._coded.append((axis, (places[1:] + places[:-1]) / 2, np.hstack([code for _, code in codes])))
         self._owners = np.array(owners, int)
         self._ownership = (np.arange(len(self._axes))[:, None] == self._owners).astype(float)
-        self._few = few
 
     def hyperprior(self, runs_per_site: float, *, tame: bool) -> tuple[Array, Array]:
         """The mean and the precision matrix of the log hyperparameters."""
         firm, dim, axes = tame and self.tabular, self.space.dim, np.array(self._axes, int)
         medians, deviations = np.array([*(VAGUE | FIRM if firm else VAGUE).values()]).T
         medians[[NOISE, SHARED_LEVEL, SHARED_SHAPE]] *= runs_per_site**0.5
-        few = self._few[axes]
+        few = self.tabular
         of_levels = np.sqrt(RANDOM_GAP * dim / (LEVELS_APART * np.array(self._shares)))
         lengths = np.where(few, of_levels, NUMBER_LENGTH * (dim / 2) ** 0.5)
         own, of_input, of_all = LEVEL_DOUBTS
         of_input = np.clip(of_input * dim / FEW_INPUTS, of_input if firm else NUMBER_DOUBT, MOST_DOUBT)
-        covariance = np.diag(np.append(deviations, np.where(few, own, NUMBER_DOUBT)) ** 2)
+        covariance = np.diag(np.append(deviations, np.full(len(axes), own if few else NUMBER_DOUBT)) ** 2)
         # What one scale shows is a hint for the input's other, and for those of the other inputs.
         covariance[LENGTHS:, LENGTHS:] += of_input**2 * few * (axes[:, None] == axes)
         covariance[LENGTHS:, LENGTHS:] += (of_all if firm else COMMON_DOUBT) ** 2
@@ -124,10 +124,10 @@ class Kernel:
         squared: Array = np.zeros(())
         if self._coded:
             weights = lengths[self._owners] ** -2
-            parts[MAIN] = (a.codes * weights) @ b.codes.T
-            squared = (a.codes**2 @ weights)[:, None] + b.codes**2 @ weights - 2 * parts[MAIN]
+            products = (a.codes * weights) @ b.codes.T
+            squared = (a.codes**2 @ weights)[:, None] + b.codes**2 @ weights - 2 * products
         if self.tabular:
-            return parts | {SMOOTH: np.exp(-0.5 * squared), QUIRK: (squared < SAME).astype(float)}, 0.0
+            return parts | {MAIN: products, SMOOTH: np.exp(-0.5 * squared), QUIRK: (squared < SAME).astype(float)}, 0.0
         scales = lengths[self._numeric]
         squared = squared + cdist(a.numbers / scales, b.numbers / scales, "sqeuclidean")
         squared = np.clip(squared, 0, 400)  # subnormal numbers are slow
@@ -137,7 +137,7 @@ class Kernel:
 
     def variance(self, at: Features, variances: Array, lengths: Array) -> Array:
         total = variances[SMOOTH] + variances[QUIRK if self.tabular else ROUGH] + CONSTANT_VARIANCE
-        main = at.codes**2 @ lengths[self._owners] ** -2
+        main = at.codes**2 @ lengths[self._owners] ** -2 * self.tabular
         return np.asarray(total + variances[BOWL] * (at.bowl**2).sum(axis=1) + variances[MAIN] * main)
 
     def by_lengths(
@@ -152,6 +152,7 @@ class Kernel:
             part = decline * (column[:, None] - column) ** 2
             pulls[axis], traces[axis] = part @ alpha, np.vdot(part, inverse)
         if self._coded:
+            main *= self.tabular
             # With (u - v)² = u² + v² - 2uv, all the columns take a few matrix products.
             codes, squares, weighted = at.codes, at.codes**2, decline * inverse
             column_pulls = squares * (decline @ alpha)[:, None] + decline @ (squares * alpha[:, None])
