@@ -1,0 +1,117 @@
+"""The parts of a race, on samples that are made by hand."""
+
+import math
+
+import numpy as np
+import pytest
+
+from noisewise.selection import table
+from noisewise.selection.duels import BatchedDuels, PairedDuels
+from noisewise.selection.race import Goal
+from noisewise.selection.ratio import ratio_of_means
+from noisewise.selection.reliability import audit, flaky_options
+from noisewise.selection.samples import Samples
+from noisewise.selection.shapes import Shapes
+from noisewise.stats.sequences import aimed_radius, one_sided_radius, two_sided_radius
+
+SWING = np.tile([1.5, -1.5], 50)  # with a mean of 0, a standard deviation of 1.5 and no skew
+OTHER_SWING = np.tile([1.5, 1.5, -1.5, -1.5], 25)  # the same, and uncorrelated with it
+
+
+def samples_of(*losses, paired=False):
+    samples = Samples(len(losses), paired=paired)
+    for turn in range(max(map(len, losses))):
+        for option, values in enumerate(losses):
+            if turn < len(values):
+                samples.record(samples.issue(option), float(values[turn]))
+    return samples
+
+
+def failing(failed, runs):
+    """Failures that are spread evenly over the runs."""
+    return np.where(np.diff(np.arange(runs + 1) * failed // runs), math.nan, 0.5)
+
+
+def test_each_rival_and_each_side_takes_a_share_of_the_risk():
+    assert Goal(confidence=0.9, tolerance=1).risk(5) == pytest.approx(0.1 / 4)
+    assert Goal(confidence=0.9, tolerance=1, in_step=True).risk(2) == pytest.approx(0.1 / 2)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_bound_lies_its_radius_of_deviations_from_the_lead(size, paired):
+    samples = samples_of(SWING, *[OTHER_SWING + 1] * (size - 1), paired=paired)
+    duel = (PairedDuels if paired else BatchedDuels)(samples, 0.05, 0.5)(0, 1)
+    sd = 1.5 * math.sqrt(2)
+    effect = (1 if size == 2 else 1.3) * 0.5 / (sd * math.sqrt(10 / 9))
+    margin = sd * aimed_radius(100, 0.05, effect, symmetric=size == 2)
+    assert duel[:3] == pytest.approx((-1, -1 - margin, -1 + margin), abs=0.02 * margin)
+    assert duel.leader_needs == duel.rival_needs == 104
+
+
+def test_the_noisier_option_gets_samples_in_proportion_to_its_deviation():
+    duel = BatchedDuels(samples_of(3.1 * SWING, OTHER_SWING), 0.05, 0.5)(0, 1)
+    assert duel.leader_needs == 3 * duel.rival_needs
+
+
+@pytest.mark.parametrize("paired", [False, True])
+@pytest.mark.parametrize("side", ["leader", "rival"])
+def test_a_tail_that_could_hide_a_worse_leader_lengthens_the_upper_bound(paired, side):
+    skewed = np.random.default_rng(0).exponential(size=100)
+    samples = samples_of(*((skewed, SWING) if side == "leader" else (SWING, -skewed)), paired=paired)
+    duel = (PairedDuels if paired else BatchedDuels)(samples, 0.05, 0.5)(0, 1)
+    assert duel.high - duel.lead > 1.5 * (duel.lead - duel.low)
+
+
+def test_a_tail_is_shared_in_proportion_to_the_ordinary_scatter():
+    lossy = np.append(SWING[:-2], [0, 100])
+    shapes = Shapes(samples_of(lossy, 2 * SWING, SWING / 10))
+    same, tenth = shapes.tails(1), shapes.tails(2)
+    assert same.below == 0 and 50 < same.above < 100 and tenth.above == pytest.approx(same.above / 10, rel=0.2)
+
+
+@pytest.mark.parametrize(("losses", "step"), [([0, 0], 1), ([7, 8], 1), ([7, 7], 0), ([0, 0.5], 0)])
+def test_only_counts_and_0_1_outcomes_may_take_an_unseen_step(losses, step):
+    assert Shapes(samples_of(losses)).steps(0, 2) == (step, step)
+
+
+def test_the_rows_intervals_share_the_risk_and_allow_for_a_memory():
+    slow = np.repeat(SWING[:10], 10)
+    plain, remembering = table.estimates(samples_of(SWING, slow))
+    assert plain.ci == pytest.approx(1.5 * two_sided_radius(100, 0.025) * np.array([-1, 1]))
+    assert remembering.ci[1] > 2 * plain.ci[1]
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_only_options_that_are_clearly_behind_are_ruled_out_or_not_tied(paired):
+    samples = samples_of(SWING, OTHER_SWING + 0.4, OTHER_SWING + 0.6, OTHER_SWING + 2, [9.5] * 20, paired=paired)
+    assert table.shown_worse(samples, table.estimates(samples), 0) == {3}
+    assert table.ties(samples, 0, [1, 2, 3]) == [1]  # within 2.5 standard errors of 0.21
+
+
+def test_a_ratio_to_a_steady_time_has_the_interval_of_the_other_mean():
+    samples = samples_of(10 + SWING, [2.0] * 100, paired=True)
+    margin = 1.5 * one_sided_radius(100, 0.05)
+    assert ratio_of_means(samples, 0, 1, 0.05).ci == pytest.approx(((10 - margin) / 2, (10 + margin) / 2))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "to_run"),
+    [
+        ((0, 10), (0, 10), []),
+        ((1, 20), (0, 10), [0]),
+        ((1, 40), (0, 10), []),
+        ((8, 40), (0, 10), [1]),
+        ((3, 10), (1, 12), [0]),
+    ],
+)
+def test_a_leader_is_cleared_once_it_has_enough_runs_and_no_steadier_rival(ours, theirs, to_run):
+    samples = samples_of(failing(*ours), failing(*theirs))
+    assert (audit(samples, 0, least=40), samples.dropped) == (to_run, set())
+
+
+def test_dropping_takes_more_evidence_than_the_last_word():
+    samples = samples_of(failing(4, 20), failing(0, 20))
+    assert (flaky_options(samples), samples.dropped) == ({0}, set())
+    assert samples_of(failing(12, 40), failing(0, 40)).dropped == {0}
+    assert samples_of(failing(19, 19), failing(20, 20)).dropped == {1}
