@@ -141,6 +141,11 @@ def test_drift_is_reported_with_its_size(verb, sign):
     assert "rose by about" in warning and float(warning.split("about ")[1].split()[0]) == pytest.approx(5.9, abs=1)
 
 
+def test_a_searchs_progress_in_many_inputs_is_not_called_drift():
+    rng = np.random.default_rng(0)
+    assert run(lambda x: x.sum() + rng.normal(), space=[(0, 1)] * 500, budget=200, method="spsa").warnings == []
+
+
 @pytest.mark.parametrize(
     ("first", "pick", "words"),
     [

@@ -106,7 +106,8 @@ class Comparison:
             return "ruled out"
         if self.choice.tied:
             return "tied"
-        return "best" if self.choice.decided else "open"
+        alone = len(self._unranked) == len(self.choice.table) - 1
+        return "best" if self.choice.decided or alone else "open"
 
 
 def _span(low: float, high: float, margin: float = math.inf) -> str:

@@ -3,6 +3,8 @@
 import math
 from typing import Self
 
+import numpy as np
+
 from noisewise.arrays import Array
 
 
@@ -50,7 +52,8 @@ class SkewedMoments(Moments):
             mean = float(shifted.sum()) / len(values)
             shifted -= mean
             moments.count, moments.mean = len(values), float(values[0]) + mean
-            moments.squares, moments.cubes = float(shifted @ shifted), float(shifted * shifted @ shifted)
+            with np.errstate(over="ignore", invalid="ignore"):
+                moments.squares, moments.cubes = float(shifted @ shifted), float(shifted * shifted @ shifted)
         return moments
 
     def add(self, value: float) -> None:

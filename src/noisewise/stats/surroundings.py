@@ -30,7 +30,7 @@ DRIFTING = 3.8  # standard errors
 
 
 class Runs(NamedTuple):
-    """Runs that gave a value, in the order in which they were made."""
+    """Runs that gave a value, in the order in which they were made. Lower values are better."""
 
     offsets: Array  # from the setting, in the cube, along the inputs that have an order
     choices: Array  # likewise along the others
@@ -91,6 +91,8 @@ def _noise_of(runs: Runs) -> Noise | None:
     usable &= telling & ~_explained(runs, residuals)
     correlation = lag_correlation(residuals[usable], runs.times[usable], fitted=terms.shape[1])
     drifting = abs(rise) > max(DRIFTING * error * math.sqrt((1 + correlation) / (1 - correlation)), _usual(residuals))
+    # The values of a search fall anyway. Only a fit that has a curve for each input can tell that from a drift.
+    drifting &= rise > 0 or terms.shape[1] > 2 * np.count_nonzero(np.ptp(runs.offsets, axis=0)) + 2
     return Noise(unit * residuals[usable], correlation, unit * rise * drifting)
 
 
