@@ -26,10 +26,14 @@ def cells(row, kind, size, runs):
 
 def cell(held, width, seen):
     """The share that held; in brackets, the share among the runs in which the rare event struck; the median width."""
-    text = f"{100 * held.mean():.0f}"
+    text = percent(held)
     if 0 < seen.mean() < 0.98:
-        text += f" ({100 * held[seen > 0].mean():.0f})"
+        text += f" ({percent(held[seen > 0])})"
     return text if np.isnan(width).all() else f"{text} · {np.nanmedian(width):.2g}"
+
+
+def percent(hits):
+    return str(100 * int(hits.sum()) // len(hits))  # rounded down
 
 
 def main():

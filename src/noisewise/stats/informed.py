@@ -11,7 +11,7 @@ from noisewise.stats.moments import SkewedMoments
 from noisewise.stats.surroundings import Noise
 
 HINT, PLAIN = 1.0, 2.5  # standard errors of the residuals' skew: where it starts to count, and where it counts in full
-REACH = 2.2  # standard errors, by the residuals, that an interval reaches at least towards their tail
+REACH = 2.6  # standard errors, by the residuals, that an interval reaches at least towards their tail
 ENOUGH = 30  # residuals of other runs, from which on they show a tail better than a guess at its form does
 WIDE = 0.5  # the standard deviation of the logarithms, past which positive values are taken to be log-normal
 LONGEST = 4.0  # times, by which that guess may lengthen an arm

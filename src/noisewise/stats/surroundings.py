@@ -22,9 +22,10 @@ FAR = 2.0  # the distance to another choice, in the cube
 SHRINK = 0.7  # of the runs, from one fit to the next
 RUNS_PER_TERM = 3
 HUBER = 1.5  # usual residuals, past which a run counts less
+MOSTLY = 0.4  # if one value has this share of the runs, as with 0/1 outcomes, the others are not outliers
 MOST_LEVERAGE = 0.5  # a run that has more of a say in its own fitted value shows nothing of the noise
 GROWING = 2.0  # standard errors of a rise in the residuals with distance
-UNLIKE, UNLIKE_IF_ROUGH = 0.005, 0.01  # the chance below which the setting's own runs are too quiet for the residuals
+UNLIKE, UNLIKE_IF_ROUGH = 0.002, 0.01  # the chance below which the setting's own runs are too quiet for the residuals
 WILD = 6.0  # usual residuals
 DRIFTING = 3.8  # standard errors
 
@@ -119,12 +120,13 @@ def _terms(runs: Runs) -> Array:
 def _robust_fit(terms: Array, values: Array) -> tuple[Array, Array, float, float]:
     """Huber's regression: the residuals, the leverages, and the last coefficient with its standard error."""
     weights, ridge = np.ones(len(values)), 1e-9 * np.eye(terms.shape[1])
-    for _ in range(10):
+    tied = np.unique(values, return_counts=True)[1].max() > MOSTLY * len(values)
+    for _ in range(1 if tied else 10):
         weighted = terms.T * weights
         inverse = np.linalg.inv(weighted @ terms + ridge)
         coefficients = inverse @ (weighted @ values)
         residuals = values - terms @ coefficients
-        limit = HUBER * _usual(residuals) + 1e-15
+        limit = 1.0 if tied else HUBER * _usual(residuals) + 1e-15
         weights = limit / np.maximum(np.abs(residuals), limit)
     plain = np.linalg.inv(terms.T @ terms + ridge)
     spread = math.sqrt(((weights * residuals) ** 2).sum() / (len(values) - len(ridge))) / np.mean(weights == 1)
@@ -147,7 +149,9 @@ def _alike(residuals: Array, distances: Array, own: Array, *, rough: bool) -> bo
         if float(scores @ places) > GROWING * math.sqrt(len(scores)) * scores.std():
             return False
     # Between few levels a landscape is often rough, and then the residuals are not noise. So less doubt is allowed.
-    scale, chance = (float(residuals.std()), UNLIKE_IF_ROUGH) if rough else (_usual(residuals), UNLIKE)
+    # Otherwise they are held against the residuals' shorter side: a few runs of skewed noise often show no other.
+    shorter = float(np.diff(np.quantile(residuals, [0.16, 0.5, 0.84])).min())
+    scale, chance = (float(residuals.std()), UNLIKE_IF_ROUGH) if rough else (shorter, UNLIKE)
     return len(own) > 1 and bool(special.chdtr(len(own) - 1, len(own) * own.var() / (scale**2 + 1e-30)) > chance)
 
 
