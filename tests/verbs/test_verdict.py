@@ -182,3 +182,18 @@ def test_too_few_runs_are_called_so():
     values = iter([0.0, 0.5, 1.0, 2.0])
     assert "Too few runs" in run(lambda x: next(values), budget=4).warnings[0]
     assert f"up to {1 - 0.025 ** (1 / 60):.2g} is not" in run(lambda x: False).warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["skewed", "0/1", "drifting"])
+def test_a_provisional_interval_allows_for_what_its_model_leaves_out(kind):
+    rng, held = np.random.default_rng(0), []
+    for seed in range(15):
+        clock = itertools.count()
+        f, truth = {
+            "skewed": (lambda x: rng.lognormal(-1.125, 1.5), 1),
+            "0/1": (lambda x: rng.random() < 0.9, 0.9),
+            "drifting": (lambda x, clock=clock: rng.normal() + next(clock) / 5, 8),
+        }[kind]
+        result = run(f, seed, budget=200, callback=lambda trial: trial.id == 39)
+        held.append(not result.confirmed and result.ci[0] <= truth <= result.ci[1])
+    assert_rate(held, 0.95)

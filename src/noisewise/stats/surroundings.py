@@ -148,11 +148,13 @@ def _alike(residuals: Array, distances: Array, own: Array, *, rough: bool) -> bo
     for scores in (normal_scores(sizes), np.minimum(sizes, WILD * _usual(residuals)) ** 2):  # most of them, or a few
         if float(scores @ places) > GROWING * math.sqrt(len(scores)) * scores.std():
             return False
+    if len(own) < 2:
+        return not rough
     # Between few levels a landscape is often rough, and then the residuals are not noise. So less doubt is allowed.
     # Otherwise they are held against the residuals' shorter side: a few runs of skewed noise often show no other.
     shorter = float(np.diff(np.quantile(residuals, [0.16, 0.5, 0.84])).min())
     scale, chance = (float(residuals.std()), UNLIKE_IF_ROUGH) if rough else (shorter, UNLIKE)
-    return len(own) > 1 and bool(special.chdtr(len(own) - 1, len(own) * own.var() / (scale**2 + 1e-30)) > chance)
+    return bool(special.chdtr(len(own) - 1, len(own) * own.var() / (scale**2 + 1e-30)) > chance)
 
 
 def _explained(runs: Runs, residuals: Array) -> Array:

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-
-import numpy as np
+from collections.abc import Collection
 
 from noisewise.arrays import Array
-from noisewise.result import Improvement, Result, Status, Trial
+from noisewise.result import Improvement, Result, Status
 from noisewise.running.ledger import WHY_ENDED, Ledger
-from noisewise.search.surrogate.summary import estimate_at
 from noisewise.stats.doubts import unseen
 from noisewise.stats.failures import OFTEN
-from noisewise.stats.intervals import Estimate
 from noisewise.task.scope import Scope
 from noisewise.task.task import Task
 from noisewise.verbs.minimize.evidence import Evidence
 from noisewise.verbs.minimize.feasibility import judged
 from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.minimize.provisional import by_model, widened
 from noisewise.verbs.minimize.verdict import Verdict
 from noisewise.verbs.minimize.warnings import about_answer, about_errors, may_be_flakier, tally_at
 
@@ -40,13 +37,14 @@ def conclude(
     done = [trial for trial in books.trials if not trial.pending]
     worked = [trial for trial in done if trial.value is not None]
     if estimate is None:
-        point, estimate = _provisional(worked, sign, frame, point)
-    low, high = sorted(sign * end + 0.0 for end in estimate.ci)
+        point, estimate = by_model(worked, sign, frame, point)
 
     if verdict is not None and confirmed and not task.instances:
         evidence = verdict.evidence()
     else:
         evidence = Evidence.of(frame, done, lambda trial: None if trial.value is None else sign * trial.value)
+    estimate = estimate if confirmed else widened(estimate, evidence, point)
+    low, high = sorted(sign * end + 0.0 for end in estimate.ci)
     warnings = about_answer(evidence, point, estimate, sign) if len(evidence.values) else []
     flakier = frame.start is not None and may_be_flakier(evidence, point, frame.start)
     if gain is not None and frame.start is not None and (at_x0 := tally_at(evidence, frame.start)).rate > OFTEN:
@@ -85,12 +83,3 @@ def conclude(
         _scope=Scope(task.constraints, task.limits),
     )
     return judged(result, task.limits, frame, point, confirming) if task.limits else result
-
-
-def _provisional(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -> tuple[Array, Estimate]:
-    points = np.array([frame.point(trial.x) for trial in worked])
-    losses = sign * np.array([trial.value for trial in worked])
-    if len(worked) < 3 and (allowed := frame.allows(points)).any():
-        point = points[allowed][np.argmin(losses[allowed])]  # too few for a model, which leaves only a measured point
-    errors = np.array([trial.standard_error for trial in worked], float)
-    return point, estimate_at(frame.space, points, losses, point, errors)

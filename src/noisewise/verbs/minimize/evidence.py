@@ -49,9 +49,8 @@ class Evidence:
         if not np.ptp(own := np.concatenate([sample, earlier])):
             estimate = self._of_equal_values(point, float(sample[0]), len(sample))
         else:
-            one_sign = bool(self.outcomes[0] > 0 or self.outcomes[-1] < 0)
             lent = earlier if len(sample) < FEWEST_ALONE or not np.ptp(sample) else earlier[:0]
-            estimate = informed_interval(sample, lent, self.noise(point), one_sign=one_sign)
+            estimate = informed_interval(sample, lent, self.noise(point), one_sign=self.one_sign)
         value, (low, high) = estimate
         alone = len(own) < FEW_RUNS or len(self.noise(point).residuals) < len(own) + LEAST_RUNS
         reach = 2 * self._rivals_sd(value) / len(sample) ** 0.5 if alone and low < high else 0.0
@@ -67,6 +66,10 @@ class Evidence:
             runs = Runs(offsets[:, ~choice], offsets[:, choice], stepped, self.values, self.times, self.seeds)
             self._noise[key] = noise_around(runs)
         return self._noise[key]
+
+    @property
+    def one_sign(self) -> bool:
+        return bool(self.outcomes[0] > 0 or self.outcomes[-1] < 0)
 
     @cached_property
     def noisy(self) -> bool:

@@ -1,0 +1,42 @@
+"""The answer and its interval while there are no fresh runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from noisewise.arrays import Array
+from noisewise.result import Trial
+from noisewise.search.surrogate.summary import estimate_at
+from noisewise.stats.informed import ENOUGH, informed_interval, tail_arms
+from noisewise.stats.intervals import Estimate, two_valued_interval
+from noisewise.verbs.minimize.evidence import Evidence
+from noisewise.verbs.minimize.frame import Frame
+
+NEAREST = 7  # runs, which stand in for fresh ones
+
+
+def by_model(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -> tuple[Array, Estimate]:
+    points = np.array([frame.point(trial.x) for trial in worked])
+    losses = sign * np.array([trial.value for trial in worked])
+    if len(worked) < 3 and (allowed := frame.allows(points)).any():
+        point = points[allowed][np.argmin(losses[allowed])]  # too few for a model, which leaves only a measured point
+    errors = np.array([trial.standard_error for trial in worked], float)
+    return point, estimate_at(frame.space, points, losses, point, errors)
+
+
+def widened(estimate: Estimate, evidence: Evidence, point: Array) -> Estimate:
+    """With room for what the model leaves out: it takes the noise to be symmetric, and the level to stay put."""
+    value, (low, high) = estimate
+    if len(evidence.values) < NEAREST or low == high:
+        return estimate
+    nearest = evidence.values[np.argsort(((evidence.points - point) ** 2).sum(axis=1), kind="stable")[:NEAREST]]
+    if len(evidence.outcomes) == 2:
+        least, most = two_valued_interval(nearest, *evidence.outcomes.tolist()).ci
+        return Estimate(value, (min(low, least), max(high, most)))
+    noise = evidence.noise(point)
+    below, above = tail_arms(noise, NEAREST).tolist()
+    low, high = low - below + min(noise.drift, 0), high + above + max(noise.drift, 0)
+    if len(noise.residuals) < ENOUGH:
+        least, most = informed_interval(nearest, nearest[:0], noise, one_sign=evidence.one_sign).ci
+        low, high = min(low, least), max(high, most)
+    return Estimate(value, (low, high))
