@@ -26,7 +26,8 @@ NOTICEABLE = 0.03  # of the differences across the whole space
 def about_answer(evidence: Evidence, point: Array, estimate: Estimate, sign: float) -> list[str]:
     """`evidence` and `estimate` are of losses, which `sign` turns back into the user's values."""
     warnings = [_failures(evidence, point), _repeats(evidence, point), _few_runs(evidence, point, estimate, sign)]
-    if not warnings[1] and (rise := evidence.noise(point).drift or trend(evidence.values[evidence.at(point)])):
+    varies = estimate.ci[0] < estimate.ci[1] and not warnings[1]
+    if varies and (rise := evidence.noise(point).drift or trend(evidence.values[evidence.at(point)])):
         consequence = "The interval is for the level at the end, and the search may have taken the drift for an effect."
         warnings.append(doubts.drifted(sign * rise, consequence))
     if bounds := pressed_bounds(evidence, point):
