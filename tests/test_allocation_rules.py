@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import noisewise as nw
 from noisewise.planning import OCBA, UCT, Method
 from noisewise.search import MRAS, Observation, Task
-from noisewise.selection import ProbabilisticSearch
+from noisewise.selection import Automaton, ProbabilisticSearch
 from noisewise.task.space import Space
 
 GAPS, SDS = np.array([0, 0.5, 0.7, 1.0]), np.array([1, 1, 2, 1.0])
@@ -84,3 +84,19 @@ def test_mras_weighs_its_first_elites_by_the_inverse_of_their_density():
     points = np.array([proposal.point[0] for proposal in proposals[2:]])
     elites = points[np.argsort(np.abs(points - 0.57))[:10]]
     assert search.recommend()[0] == pytest.approx(np.average(elites, weights=1 / stats.norm.pdf(elites, 0.5, 0.1)))
+
+
+def test_probabilistic_search_keeps_its_basepoint_unless_a_challenger_leads_by_the_margin():
+    """Equation 6. The first option starts ahead, and then falls behind by 1."""
+
+    def best(margin):
+        calls, method = itertools.count(), ProbabilisticSearch(exploration=1, batch=5, margin=margin)
+        return nw.select(lambda x: 1 if x else 2 * (next(calls) >= 10), [0, 1], budget=300, method=method, seed=0).best
+
+    assert (best(margin=0.5), best(margin=1.5)) == (1, 0)
+
+
+def test_the_automaton_moves_its_probability_to_the_rewarded_option():
+    """Each reward takes a share `step` of the other option's probability, which is all but gone after 500."""
+    choice = nw.select(lambda x: x, [0, 1], budget=1500, method=Automaton(step=0.02), seed=0)
+    assert sum(trial.x for trial in choice.trials[500:]) <= 1

@@ -155,3 +155,8 @@ def test_when_every_option_fails_the_first_error_is_the_cause():
 def test_wrong_arguments_are_refused_by_name(options, settings, words):
     with pytest.raises(nw.UsageError, match=words):
         nw.select(pytest.fail, options, **settings)
+
+
+def test_the_printed_table_has_each_options_mean_and_count():
+    text = str(nw.select(lambda x: 2.5 * len(x), ["a", "bb"], budget=200, method="equal", seed=0))
+    assert text.endswith("a   2.5 (no noise seen), n = 100\nbb  5 (no noise seen), n = 100, ruled out")

@@ -30,6 +30,13 @@ def test_independent_runs_show_a_correlation_one_time_in_twenty():
     assert np.mean(found) == pytest.approx(0.05, abs=3.5 * math.sqrt(0.0475 / 1000))
 
 
+def test_a_correlation_is_corrected_for_the_terms_that_were_fitted():
+    series = signal.lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=60))
+    assert lag_correlation(series, fitted=15) - lag_correlation(series, fitted=3) == pytest.approx(
+        0.5 * 12 / 60, rel=0.4
+    )
+
+
 def test_only_runs_that_were_made_in_a_row_are_paired():
     smooth = np.sin(np.arange(40) / 5)
     assert lag_correlation(smooth) == 0.95

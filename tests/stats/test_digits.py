@@ -12,6 +12,7 @@ from noisewise.stats.digits import format_estimate, format_number
         (1.004, (0.604, 1.404), "1.00 (95% interval 0.60 to 1.40)"),
         (-1e-14, (-0.5, 0.5), "0.0 (95% interval -0.5 to 0.5)"),
         (1.234, (0.9, 12.4), "1.23 (95% interval 0.90 to 12.40)"),
+        (1.234, (-9.9, 1.57), "1.23 (95% interval -9.90 to 1.57)"),
         (1.234e-18, (1.2e-18, 1.27e-18), "1.234e-18 (95% interval 1.200e-18 to 1.270e-18)"),
         (1e9 + 0.123, (1e9, 1e9 + 0.25), "1000000000.12 (95% interval 1000000000.00 to 1000000000.25)"),
         (2 / 3, (-math.inf, math.inf), "0.666667 (too few runs for an interval)"),

@@ -197,3 +197,9 @@ def test_a_provisional_interval_allows_for_what_its_model_leaves_out(kind):
         result = run(f, seed, budget=200, callback=lambda trial: trial.id == 39)
         held.append(not result.confirmed and result.ci[0] <= truth <= result.ci[1])
     assert_rate(held, 0.95)
+
+
+def test_two_valued_outcomes_get_the_exact_interval():
+    turns = itertools.cycle([0, 0, 1])
+    result = run(lambda x: next(turns))
+    assert result.ci == pytest.approx(tuple(stats.binomtest(int(sum(fresh(result))), 7).proportion_ci()))
