@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from noisewise.stats.informed import REACH, informed_interval, tail_reach
+from noisewise.stats.informed import REACH, informed_interval, tail_arms
 from noisewise.stats.intervals import mean_interval
 from noisewise.stats.surroundings import Noise, Runs, noise_around
 
@@ -100,4 +100,4 @@ def test_a_faint_skew_counts_in_part():
     residuals = stats.skewnorm.ppf(np.linspace(0.005, 0.995, 114), 2)
     errors = stats.skew(residuals) / math.sqrt(6 / 120)
     assert 1.1 < errors < 2.4
-    assert tail_reach(residuals, 4) == pytest.approx([0, REACH * residuals.std() / 2 * (errors - 1) / 1.5])
+    assert tail_arms(Noise(residuals), 4) == pytest.approx([0, REACH * residuals.std() / 2 * (errors - 1) / 1.5])

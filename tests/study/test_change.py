@@ -71,7 +71,7 @@ def test_a_new_input_has_its_earlier_value_or_a_warning(study, before):
     study.change(SPACE | {"solvent": nw.Choice(["water", "oil", "wine"])} | extra, budget=24, before=before)
     assert {t.x.get("stir") for t in study.trials} == {before and before["stir"]}
     assert all(100 <= x["stir"] <= 500 and ("age" in x) == (x["solvent"] == "wine") for x in drive(study))
-    guesses = [warning for warning in study.result().warnings if "x0" not in warning]
+    guesses = [text for text in study.result().warnings if "x0" not in text and "upper bound of temp" not in text]
     assert [("16 trials" in warning, "`stir`" in warning) for warning in guesses] == [(True, True)] * (before is None)
 
 

@@ -1,6 +1,7 @@
 """Whether a bound holds the answer back."""
 
 import numpy as np
+from scipy import special
 
 from noisewise.arrays import Array
 from noisewise.stats.dependence import normal_scores
@@ -11,6 +12,7 @@ from noisewise.verbs.minimize.evidence import LATEST, Evidence
 NEAR = 0.03  # of the range: a noisy search seldom ends on the bound itself
 FEWEST_LEVELS = 3  # each value of a flag is at an end
 SLOPE = 2.5  # standard errors by which the losses must fall towards the bound
+MOST_NAMED = 20  # inputs
 LAST_STRETCH = 0.25  # of the range, in which they must not rise
 
 
@@ -25,19 +27,25 @@ def pressed_bounds(evidence: Evidence, point: Array) -> list[str]:
         return []
     rows = np.linspace(0, len(evidence.values) - 1, min(len(evidence.values), LATEST)).astype(int)
     inward, scores = (evidence.points[rows] - point) * (1 - 2 * ends), normal_scores(evidence.values[rows])
-    last = inward <= LAST_STRETCH
-    pressed = [
-        axis
-        for axis in np.flatnonzero(at_end)[:20]
-        if _slope(inward, scores, axis) > SLOPE and _slope(inward[last[:, axis]], scores[last[:, axis]], axis) > -1
-    ]
+    in_use = space.active(evidence.points[rows])  # where an input is idle, the losses say nothing of it
+
+    def is_pressed(axis: int) -> bool:
+        whole = in_use[:, axis]
+        last = whole & (inward[:, axis] <= LAST_STRETCH)
+        return _slope(inward[whole], scores[whole], axis) > SLOPE and _slope(inward[last], scores[last], axis) > -1
+
+    pressed = filter(is_pressed, np.flatnonzero(at_end)[:MOST_NAMED])
     return [phrase for axis in pressed if (phrase := _phrase(space, axis, high=bool(ends[axis])))]
 
 
 def _slope(offsets: Array, scores: Array, axis: int) -> float:
-    """The t statistic of a straight line along one axis, beside as much of the others as the runs can afford."""
-    count, others = len(scores), np.delete(offsets, axis, axis=1)
-    columns = [others, others**2] if 6 * others.shape[1] <= count else [(others**2).sum(axis=1)]
+    """The z score of a straight line along one axis, beside as much of the others as the runs can afford."""
+    varies = (offsets != offsets[:1]).any(axis=0) & (np.arange(offsets.shape[1]) != axis)
+    if varies.any():  # repeats share whatever the fit misses of the other inputs, so each setting counts once
+        offsets, setting = np.unique(offsets, axis=0, return_inverse=True)
+        scores = np.bincount(setting.ravel(), scores) / np.bincount(setting.ravel())
+    count, others = len(scores), offsets[:, varies]
+    columns = [others, others**2] if 2 * others.shape[1] <= max(count / 3, 6) else [(others**2).sum(axis=1)]
     terms = np.column_stack([np.ones(count), *columns])
     if count <= terms.shape[1] + 1:
         return 0.0
@@ -46,7 +54,8 @@ def _slope(offsets: Array, scores: Array, axis: int) -> float:
     if along @ along < 1e-18 or left @ left < 1e-18:
         return 0.0
     cosine = float(along @ left / np.sqrt((along @ along) * (left @ left)))
-    return float(cosine * np.sqrt((count - terms.shape[1] - 1) / max(1 - cosine**2, 1e-12)))
+    freedom = count - terms.shape[1] - 1
+    return float(-special.ndtri(special.stdtr(freedom, -cosine * np.sqrt(freedom / max(1 - cosine**2, 1e-12)))))
 
 
 def _phrase(space: Space, axis: int, *, high: bool) -> str | None:
