@@ -240,3 +240,9 @@ def test_divergence_is_reported(method):
 def test_bad_arguments_are_refused_by_name(arguments, cause):
     with pytest.raises(nw.UsageError, match=cause):
         nw.find_root(line, **{"x0": 0, "budget": 100, **arguments})
+
+
+def test_a_rare_loss_after_a_quiet_spell_still_counts():
+    losses = iter(np.arange(200) % 50 == 49)
+    root = nw.find_root(lambda x: x - 3 + 10 * next(losses), 0, 200, seed=0)
+    assert root.found and root.ci[0, 0] < 3 - 10 / 50 < root.ci[0, 1]

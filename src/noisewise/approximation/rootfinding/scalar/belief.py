@@ -20,6 +20,7 @@ ROOTS, CURVES = 40, 64  # the size of the grid
 WINDOW = 12.0  # calls count within WINDOW · spread · n^¼ of the root: some four noise deviations of g at n = 100
 LEAST_PLACES = 8
 STEEPNESS_PENALTY = 0.5
+CENTRAL = 0.85  # the share of the calls, nearest first, from which the noise is never taken to be much less
 REFITS = 8
 BEYOND_DOUBT = 8.0  # standard errors
 FINER = 8  # the marginal of the root is interpolated on a grid that is so many times finer
@@ -73,10 +74,30 @@ def _usual_size(visits: Visits) -> float:
     return float(np.median(np.hypot(visits.mean, np.sqrt(visits.scatter / visits.counts))))
 
 
-def _tame(everywhere: Visits, near: slice) -> slice:
+def _plain_noise(visits: Visits, centre: float) -> float:
+    """The scatter of most calls about a monotone fit. No window may hide a rare large value from it."""
+    order = np.argsort(np.abs(visits.x - centre))
+    totals = np.cumsum(visits.counts[order])
+    chosen = order[: np.searchsorted(totals, CENTRAL * totals[-1]) + 1]
+    central = visits.part(slice(chosen.min(), chosen.max() + 1))
+    squares = central.scatter.sum() + central.counts @ (central.mean - monotone_fit(central)) ** 2
+    return math.sqrt(squares / central.counts.sum()) if totals[-1] >= 2 * LEAST_PLACES else 0.0
+
+
+def _outgrowing(visits: Visits, near: slice, size: float) -> slice:
+    """Widened until g is at least `size` at each end. Calls that have closed in on a quiet spell show no slope."""
+    large = np.flatnonzero(np.abs(visits.mean) >= size)
+    first, last = (
+        large[large <= near.start].max(initial=0),
+        large[large >= near.stop - 1].min(initial=len(visits.x) - 1),
+    )
+    return slice(first, last + 1)
+
+
+def _tame(everywhere: Visits, near: slice, noise: float) -> slice:
     """Without the outer visits at which g is so large that no curve could fit both them and the rest."""
     visits = everywhere.part(near)
-    limit = 100 * _usual_size(visits)
+    limit = 100 * max(_usual_size(visits), noise)
     if np.abs(visits.mean).max() <= limit or len(kept := np.flatnonzero(np.abs(monotone_fit(visits)) <= limit)) < 3:
         return near
     return slice(near.start + kept[0], near.start + kept[-1] + 1)
@@ -84,13 +105,15 @@ def _tame(everywhere: Visits, near: slice) -> slice:
 
 class Belief:
     def __init__(self, everywhere: Visits, near: slice, outcomes: tuple[float, float] | None, focus: Focus) -> None:
-        tame = _tame(everywhere, near)
+        self._plain_noise = 0.0 if outcomes else _plain_noise(everywhere, focus.centre)
+        near = _outgrowing(everywhere, near, 8 * self._plain_noise / math.sqrt(everywhere.counts.sum()))
+        tame = _tame(everywhere, near, self._plain_noise)
         self._everywhere, visits = everywhere, everywhere.part(tame)
         self.visits, self.outcomes, self.count = visits, outcomes, float(visits.counts.sum())
         self._trend = monotone_fit(visits)
         self._crosses = bool(self._trend[0] * self._trend[-1] < 0)
         usual = _usual_size(visits)  # a few huge values are the curve's doing, and not the noise's
-        self._least_noise = 1e-6 * usual + 1e-100 * np.abs(visits.mean).max() + 1e-150
+        self._least_noise = 1e-6 * usual + 1e-100 * np.abs(visits.mean).max() + 1e-150 + self._plain_noise / 2
         self.noise = max(min(focus.noise, 10 * usual), self._least_noise)
 
         span = visits.x[-1] - visits.x[0]
@@ -171,6 +194,7 @@ class Belief:
         heights, squares = fit_heights(self._roots, self._shapes, self._rates, self._tables, x, weights, means / unit)
         self._heights = heights * unit
         squares += np.sum(scatter / unit**2 / (1 + (MISFIT * self._trend / self.noise) ** 2)) + 1e-100
+        squares += max((self._plain_noise / unit) ** 2 * self.count / 2 - squares.min(), 0)
         self.noise = max(unit * math.sqrt(squares.min() / max(self.count - 2.5, 1)), self._least_noise)
         return np.asarray(-(self.count - 1) / 2 * np.log(squares))
 

@@ -12,11 +12,13 @@ from noisewise.approximation.rootfinding.noise import Allowance, allowance_for
 from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief
 from noisewise.approximation.rootfinding.scalar.calls import Calls
 from noisewise.arrays import Array
+from noisewise.stats import doubts
 
 LEAST_CALLS = 10
 TAIL = 0.018  # of the posterior on each side: less than 2.5%, as the true curve is none of those in it
 OUTSIDE = 0.98  # the share of the posterior past a bound at which there is said to be no root within
 SURE = 4.0  # standard errors by which a sign is beyond doubt, however often it is looked for
+FEW = 1_000  # calls, among which a rare outcome is easily missed
 LATEST = 20_000  # calls whose residuals are examined
 _SIDES = ("below", "above")
 _BOUNDS = ("lower bound", "upper bound")
@@ -55,6 +57,9 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     arms = allowance.widened(arms, belief.direction, belief.noise / math.sqrt(belief.count))
     if belief.outcomes is None and belief.misfits():
         arms = np.maximum(arms, 1.5 * np.array([-1, 1]) * (belief.crossing() - root))
+    if allowance.drift:  # the calls followed the root, so their first half shows where it has been
+        earlier = np.median(calls.series()[0][: calls.count // 2])
+        arms = np.maximum(arms, np.array([-1, 1]) * (earlier - root))
     past = belief.share_below(bounds[0]), 1 - belief.share_below(bounds[1])
     evidence = belief.evidence()
     for side in (0, 1):
@@ -84,6 +89,8 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
         message = (
             f"It is the least whole number at which g has {'risen' if belief.direction > 0 else 'fallen'} to zero."
         )
+    if calls.count < FEW and belief.outcomes is None:
+        message += f" {doubts.unseen(calls.count)}"
     return RootEstimate(x=x, ci=ci, found=True, message=message, warnings=warnings)
 
 
