@@ -22,6 +22,7 @@ GROWTH = 0.3  # a round makes this share of the calls near the root so far
 SLOPE_MEMORY = 0.75  # the latest share of the probes, from which the slope comes
 THRIFTY = 500  # calls for each unknown, below which the approach makes do with less evidence
 ASTRAY = 5.0  # standard errors from zero at which the iterates are not at a root
+HURRIED = f"With fewer than {THRIFTY} calls for each unknown, the interval can be too narrow if g is curved."
 CONTRADICTORY = (
     "The equations cannot all hold at once. The answer and its interval are for the best compromise, in which an "
     "equation counts less the noisier it is."
@@ -185,6 +186,7 @@ class Newton:
         else:
             interval = box.clip(fit.interval().T).T
             message, warnings = f"The root rests on {fit.calls:,} calls near it.", [CONTRADICTORY] * fit.contradictory
+            warnings += [HURRIED] * (self._thrifty and bool(fit.noise.any()))
             return RootEstimate(x=x, ci=interval, found=True, message=message, warnings=warnings)
         return RootEstimate.missing(self._x, f"No root was found: g is near zero where the search ended, but {reason}.")
 
