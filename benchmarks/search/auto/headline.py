@@ -92,13 +92,10 @@ def column(runs, key, **wanted):
     return [run[key] for run in runs if wanted.items() <= run.items()]
 
 
-def ratio(runs, problems, peer, budget):
+def ratio(runs, problem, peer, budget):
     """Auto's regret over the peer's."""
-    ours, theirs = (
-        gmean([gmean(column(runs, "regret", problem=each.name, solver=solver, budget=budget)) for each in problems])
-        for solver in ("auto", peer)
-    )
-    return ours / theirs
+    ours, theirs = (column(runs, "regret", problem=problem.name, solver=name, budget=budget) for name in ("auto", peer))
+    return gmean(ours) / gmean(theirs)
 
 
 def report(runs):
@@ -106,10 +103,10 @@ def report(runs):
     print(
         "| Problem |", " | ".join(f"{peer}, {budget}" for peer, budget in columns), "|\n|" + "---|" * (len(columns) + 1)
     )
-    for title, problems in (("All tables", TABLES), ("All formulas", FORMULAS)):
-        for name, some in [*((each.name, [each]) for each in problems), (f"**{title}**", problems)]:
-            ratios = [ratio(runs, some, *pair) for pair in columns]
-            print(f"| {name} |", " | ".join(f"**{r:.2f}**" if r > 1.005 else f"{r:.2f}" for r in ratios), "|")
+    rows = {problem.name: [ratio(runs, problem, *pair) for pair in columns] for problem in TABLES + FORMULAS}
+    rows["**Median of the tables**"] = np.median([rows[table.name] for table in TABLES], axis=0)
+    for name, ratios in rows.items():
+        print(f"| {name} |", " | ".join(f"**{r:.2f}**" if r > 1.005 else f"{r:.2f}" for r in ratios), "|")
     for budget in BUDGETS:
         holds = column(runs, "holds", solver="auto", budget=budget)
         ours, theirs = (np.median(column(runs, "seconds", solver=name, budget=budget)) for name in ("auto", "GP"))
