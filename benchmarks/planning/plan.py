@@ -1,13 +1,10 @@
-"""`plan`: how often it picks the right move, how it plays, and what a rollout costs.
+"""`plan`: how often it picks the right move on problems with an exact answer.
 
-python benchmarks/planning/plan.py {thesis,auto,tuned,unseen,connect-four,speed,scale} [--case TEXT] [--runs N]
+python benchmarks/planning/plan.py {thesis,auto,tuned,unseen,coverage,estimated} [--case TEXT] [--runs N]
 """
 
 import argparse
-import resource
-import time
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import product
 from typing import Any
 
@@ -16,7 +13,6 @@ import numpy as np
 import noisewise as nw
 from noisewise.planning import OCBA, UCT, Method, solve
 from noisewise.problems import Inventory, TicTacToe
-from noisewise.verbs.plan import Planner
 
 TUNING_SEEDS = 1_000_000  # apart from the seeds that are reported
 
@@ -149,80 +145,28 @@ def unseen(only, runs):
             show(f"{name}, {label}, 100 × value lost", 100 * np.array(regrets))
 
 
-@cache
-def connect_four_model():
-    from noisewise.integrations.openspiel import OpenSpielModel
-
-    return OpenSpielModel("connect_four")
-
-
-def connect_four(only, runs):
-    """The score against OpenSpiel's C++ bot, with its solver on. Neither side keeps its tree."""
-    import pyspiel
-
-    model, budget = connect_four_model(), 200
-    for label, method in (("auto", "auto"), ("UCT 1", uct("mean", 1))):
-        if only not in label:
-            continue
-        scores = []
-        for game in range(runs or 60):
-            evaluator = pyspiel.RandomRolloutEvaluator(1, game)
-            bot = pyspiel.MCTSBot(model.game, evaluator, 2**0.5, budget, 1000, True, game, False)
-            state, side = model.game.new_initial_state(), game % 2
-            while not state.is_terminal():
-                if state.current_player() == side:
-                    seed = 100 * game + state.move_number()
-                    action = nw.plan(model, model.state(state), budget=budget, method=method, seed=seed).action
-                else:
-                    action = bot.step(state)
-                state.apply_action(action)
-            scores.append((state.player_return(side) + 1) / 2)
-        show(f"Connect Four, {label}, score", scores)
+def coverage(only, runs):
+    """How often two `uncertainty` either side of the best move's value hold the exact one, and how often 0 is right."""
+    for name, budget in (("inventory p=1", 50), ("inventory p=10", 1000), ("random X", 700), ("searching X", 200)):
+        case = CASES[name]
+        exact = solve(case.model, case.state, **case.options).q
+        moves = [nw.plan(case.model, case.state, budget=budget, seed=s, **case.options) for s in range(runs or 100)]
+        show(name, [abs(move.value - exact[move.action]) <= 2 * move.table[0].uncertainty for move in moves])
+        if sure := [row.value == exact[row.action] for move in moves for row in move.table if not row.uncertainty]:
+            print(f"  {sum(sure)} of {len(sure)} values with no uncertainty are exact")
 
 
-def cpu_seconds(function, *args, **options):
-    start = time.process_time()
-    function(*args, **options)
-    return time.process_time() - start
-
-
-def speed(only, runs):
-    from open_spiel.python.algorithms import mcts
-
-    from noisewise.integrations.openspiel import OpenSpielModel
-
-    for name in ("connect_four", "tic_tac_toe"):
-        model, ratios, budget = OpenSpielModel(name), [], 2000
-        for seed in range(runs or 7):
-            random = np.random.RandomState(seed)
-            evaluator = mcts.RandomRolloutEvaluator(1, random)
-            bot = mcts.MCTSBot(model.game, 2**0.5, budget, evaluator, solve=False, random_state=random)
-            theirs = cpu_seconds(bot.step, model.game.new_initial_state())
-            ours = cpu_seconds(nw.plan, model, model.state(), budget=budget, seed=seed)
-            ratios.append(theirs / ours)
-        show(f"{name}, {budget / ours:,.0f} rollouts a second, as a multiple of OpenSpiel's Python bot", ratios)
-
-
-def scale(only, runs):
-    """The cost of a rollout as one tree grows, to `runs` rollouts."""
-    if only == "connect":
-        planner, state, horizon = Planner(connect_four_model(), seed=0), connect_four_model().state(), None
-    else:
-        planner, state, horizon = Planner(Inventory(), seed=0), 5, 3
-    # One call, timed from inside, so that the tree is never pruned.
-    search, done = planner._search, 0
-    search.start(state, horizon)
-    for total in ((runs or 1_000_000) // part for part in (100, 10, 2, 1)):
-        start = time.process_time()
-        for _ in range(total - done):
-            search.rollout()
-        each, done = (time.process_time() - start) / (total - done), total
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"to {total:,}: {each * 1e6:.0f} µs a rollout, {planner.nodes:,} nodes, {megabytes:.0f} MB", flush=True)
+def estimated(only, runs):
+    """With the exact values as `value`, and without."""
+    case = CASES["inventory p=10"]
+    ahead = {left: [solve(case.model, stock, horizon=left).value for stock in range(21)] for left in (1, 2)}
+    exact = replace(case, options={**case.options, "value": lambda stock, left: ahead[left][stock]})
+    for budget, (label, each) in product((200, 500), (("exact value", exact), ("playouts", case))):
+        show(f"{budget}, {label}", each.score("auto", budget, range(runs or 100)))
 
 
 if __name__ == "__main__":
-    studies = {f.__name__.replace("_", "-"): f for f in (thesis, auto, tuned, unseen, connect_four, speed, scale)}
+    studies = {f.__name__: f for f in (thesis, auto, tuned, unseen, coverage, estimated)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--case", default="", help="only the rows whose name holds this text")

@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,7 @@ def pyspiel():
 
 
 def test_a_missing_extra_gives_the_install_command():
-    with pytest.raises(ImportError, match=r"pip install 'noisewise\[games\]'"):
+    with pytest.raises(ImportError, match=r"pip install '\.\[games\]'"):
         import_extra("absent_library.part", extra="games")
 
 
@@ -71,3 +73,23 @@ def test_the_quick_playout_has_the_odds_of_random_tic_tac_toe(pyspiel):
 def test_a_game_that_cannot_be_planned_is_refused(pyspiel, name, message):
     with pytest.raises(nw.UsageError, match=message):
         OpenSpielModel(name)
+
+
+def test_auto_beats_the_bot_of_openspiel_at_breakthrough(pyspiel):
+    model, wins = OpenSpielModel("breakthrough(rows=6,columns=6)"), 0
+    for game in range(10):
+        bot = pyspiel.MCTSBot(model.game, pyspiel.RandomRolloutEvaluator(1, game), 2**0.5, 100, 1000, True, game, False)
+        state, planner = model.game.new_initial_state(), nw.Planner(model, seed=game)
+        while not state.is_terminal():
+            ours = state.current_player() == game % 2
+            state.apply_action(planner.plan(model.state(state), budget=100).action if ours else bot.step(state))
+        wins += state.player_return(game % 2) > 0
+    assert wins >= 7
+
+
+def test_a_playout_by_merit_without_greed_has_the_odds_of_random_tic_tac_toe(pyspiel):
+    model, merits = OpenSpielModel("tic_tac_toe"), ([0.0] * 9, [0.0] * 9)
+    runs = [model._play_by_merit(model.state(), random.Random(seed).random, merits, 0) for seed in range(3000)]
+    scores = [score for score, _ in runs]
+    assert np.mean(scores) == pytest.approx((737 - 363) / 1260, abs=4 * np.std(scores) / 3000**0.5)
+    assert all(code // 9 == turn % 2 for _, codes in runs for turn, code in enumerate(codes))

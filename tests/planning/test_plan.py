@@ -1,19 +1,22 @@
+import copy
 import itertools
 import json
 import math
+import os
+import pickle
 import random
 import runpy
+import threading
+import types
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings, strategies
 from scipy import stats
 
 import noisewise as nw
-from noisewise.planning import OCBA, UCT, Method, solve
-from noisewise.planning.backups import mixed
-from noisewise.planning.chance import Chance
-from noisewise.planning.tree import Node, Tree
+from noisewise.planning import OCBA, UCT, Method, chance, kernel, solve
 from noisewise.problems import Inventory, TicTacToe
 from noisewise.verbs.plan import Planner
 
@@ -63,7 +66,9 @@ def test_dice_and_changing_moves_give_the_values_of_expectimax(method, opponent,
     assert solve(Duel(), "start", opponent=opponent).q == pytest.approx({"bank": 0.2, "bet": bet})
     move = nw.plan(Duel(), "start", budget=4000, opponent=opponent, method=method, seed=0)
     assert move.action == "bet"
-    assert values(move) == pytest.approx({"bank": 0.2, "bet": bet}, abs=4 * move.table[0].uncertainty)
+    # A return's deviation is at most 1.1. The thesis's mean of running means has up to twice the variance of a mean.
+    error = 1.1 * math.sqrt(2 / move.table[0].visits)
+    assert values(move) == pytest.approx({"bank": 0.2, "bet": bet}, abs=3 * error)
     assert move.table[0].uncertainty < 0.03
 
 
@@ -135,28 +140,34 @@ def test_chance_from_outside_rng_is_noticed_when_it_shows_late():
 
 
 def test_a_new_root_does_not_inherit_the_shares_of_the_last():
-    planner = Planner(TicTacToe(), seed=0)
-    planner.plan("XO..X....", budget=2000)
+    planner = Planner(TicTacToe(), opponent="random", seed=0)
+    planner.plan("XO.......", budget=2000)
     move = planner.plan(TicTacToe.start, budget=400)
     assert min(row.visits for row in move.table) > 2
 
 
 def test_the_thesis_backup_follows_its_equations():
-    tree, node, leaf = Tree(10), Node(0, "ab", 1), Node(1, "a", 1)
-    node.open(0)
-    mixed(tree, [(node, 0, 1.0, leaf)], 4.0, 1.0)
-    mixed(tree, [(node, 1, 0.0, leaf)], 2.0, 1.0)
-    assert node.q == [1 + 4, 0 + (4 + 2) / 2]
-    assert node.value == pytest.approx(0.1 * (5 + 3) / 2 + 0.9 * 5)
+    playouts = iter([4.0, 2.0, 6.0])
+    model = Custom({"start": ("go",), "middle": "ab", "leaf": "a"}.get, None)
+    model.step = lambda state, action, rng: ("middle", 0.0) if state == "start" else ("leaf", 1.0)
+    model.playout = lambda state, rng: next(playouts)
+    move = nw.plan(model, "start", budget=3, method=Method(policy=UCT(), first_visits=1), seed=0)
+    first, second = 1 + 2, 1 + (2 + 6) / 2  # the middle's Q values, by 3.9 to 3.11
+    average = first / 2  # 3.12, which counts the visit as a leaf
+    values = [4, first + (average - first) / 10]
+    average += (second - average) / 3
+    assert move.value == pytest.approx(np.mean([*values, second + (average - second) / 15]))  # 3.13
 
 
 def test_stratified_draws_are_even_and_independent():
-    chance, draws = Chance(np.random.default_rng(0)), []
+    rng, facts, draws = chance.new_generator(np.random.default_rng(0)), kernel.empty_tree().facts[0], []
+    [bits] = chance.bits_of(rng)
     for index in range(2000):
-        chance.seek(index)
-        assert chance.unused()
-        draws.append([chance.rng.integers(4), int(4 * chance.rng.random()), *chance.rng.integers(4, size=2)])
-        assert not chance.unused()
+        with np.errstate(over="ignore"):
+            chance.seek(facts, bits, index)
+        assert chance.unused(bits)
+        draws.append([rng.integers(4), int(4 * rng.random()), *rng.integers(4, size=2)])
+        assert not chance.unused(bits)
     draws = np.array(draws)
     for column in (0, 1):  # independent draws would be off by 19
         assert np.abs(np.bincount(draws[:, column]) - 500).max() <= 5
@@ -228,6 +239,11 @@ def test_a_result_reads_as_text_html_and_json():
         (Custom(lambda state: [0], lambda state, action, rng: 1), 0, {}, "must return"),
         (Inventory(), 5, {"budget": None}, "Give a `budget`"),
         (Inventory(), 5, {"discount": 1.5}, "from 0 to 1"),
+        (Inventory(), 5, {"value": 3}, "`value` must be a function"),
+        (Inventory(), 5, {"value": lambda stock: math.nan}, "`value` gave nan"),
+        (Inventory(), 5, {"workers": 0}, "workers"),
+        (Custom(lambda state: nw.Real(1, 0), print), 0, {}, "`high` of the moves"),
+        (Custom(lambda state: nw.Real(0, 1, step=0.1), print), 0, {}, "Return a list"),
         (Inventory(), 5, {"method": "best"}, "must be one of"),
         (Inventory(), 5, {"opponent": "random"}, "needs a game"),
         (TicTacToe(), "X........", {"opponent": lambda board, rng: 0}, "`opponent` chose 0"),
@@ -252,3 +268,107 @@ def test_the_shop_example_orders_for_a_week(capsys):
     printed = capsys.readouterr().out
     assert printed.count("in stock") == 7
     assert "Mon:  0 in stock, order  0" not in printed and "Profit for the week" in printed
+
+
+@pytest.mark.parametrize("policy", [UCT(), OCBA()])
+def test_a_policy_scores_the_move_that_is_tried_next(policy):
+    planner = Planner(Inventory(), method=Method(policy=policy), seed=0)
+    planner.plan(5, budget=200, horizon=2)
+    tree = planner._driver.tree
+    before, scores = tree.edges["count"][:16].copy(), policy.scores(tree.nodes[0], tree)
+    planner.plan(5, budget=1, horizon=2)
+    assert np.argmax(tree.edges["count"][:16] - before) == np.argmax(scores)
+
+
+def test_a_forced_win_is_proved_and_a_lost_game_too():
+    won, lost = (nw.plan(TicTacToe(), board, budget=3000, seed=0) for board in ("XO.......", "XO..X...."))
+    assert (won.value, won.table[0].uncertainty) == (1, 0) and solve(TicTacToe(), "XO.......").q[won.action] == 1
+    assert {(row.value, row.uncertainty) for row in lost.table} == {(-1, 0)}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("model", "state", "horizon"), [(Inventory(), 5, 3), (TicTacToe(), "X........", None)])
+def test_the_interpreted_search_gives_what_the_compiled_one_does(monkeypatch, method, model, state, horizon):
+    compiled = nw.plan(model, state, budget=60, horizon=horizon, method=method, seed=0)
+    monkeypatch.setattr(kernel, "quickest", lambda wait: kernel.interpreted)
+    plain = nw.plan(model, state, budget=60, horizon=horizon, method=method, seed=0)
+    assert [(row.action, row.visits) for row in plain.table] == [(row.action, row.visits) for row in compiled.table]
+    assert plain.value == pytest.approx(compiled.value)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda planner: pickle.loads(pickle.dumps(planner))])
+def test_a_copy_of_a_planner_goes_on_as_the_original_does(duplicate):
+    planner = Planner(Inventory(), seed=0)
+    planner.plan(5, budget=100, horizon=3)
+    other = duplicate(planner)
+    assert other.plan(4, budget=300, horizon=3).table == planner.plan(4, budget=300, horizon=3).table
+
+
+def test_a_planner_goes_on_after_an_error_in_the_model():
+    calls, shop = itertools.count(), Inventory(shortage_cost=1, order_cost=5)
+    planner = Planner(Custom(shop.actions, lambda *call: 1 / (next(calls) != 20) and shop.step(*call)), seed=0)
+    with pytest.raises(ZeroDivisionError):
+        planner.plan(5, budget=100, horizon=3)
+    move = planner.plan(5, budget=500, horizon=3)
+    assert (move.action, move.rollouts) == (0, 500) and all(row.visits for row in move.table)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(strategies.integers(2, 400), strategies.integers(0, 1000))
+def test_pruning_leaves_each_link_on_its_own_move(max_nodes, seed):
+    game, board = TicTacToe(), TicTacToe.start
+    planner = Planner(game, max_nodes=max_nodes, seed=seed)
+    while game.actions(board):
+        board, _ = game.step(board, planner.plan(board, budget=100).action)
+        tree, keys = planner._driver.tree, planner._driver._keys
+        assert len(keys) == planner.nodes <= max_nodes
+        for node, (state, _) in zip(tree.nodes, keys, strict=False):
+            for edge in tree.edges[node.first : node.first + node.degree]:
+                if edge.link >= 0:
+                    assert keys[tree.links[edge.link].child][0] == game.step(state, game.actions(state)[edge.move])[0]
+
+
+def test_an_exact_value_gives_the_best_move_of_a_game_in_one_look_at_each():
+    game = TicTacToe()
+    exact = solve(game, game.start)
+
+    def value(board):
+        return (1 - 2 * game.player(board)) * max(exact.action_values(board).values())
+
+    for board, budget in itertools.product(("X........", "XO.......", "X...O...X"), (8, 20, 200)):
+        move = nw.plan(game, board, budget=budget, value=value, seed=0)
+        assert exact.action_values(board)[move.action] == move.value == max(exact.action_values(board).values())
+
+
+def test_an_exact_value_that_takes_the_steps_left_finds_the_best_order():
+    shop = Inventory(shortage_cost=1, order_cost=5)
+    exact = solve(shop, 0, horizon=6)
+    ahead = {left: [solve(shop, stock, horizon=left).value for stock in range(21)] for left in range(1, 6)}
+    for seed in range(10):
+        move = nw.plan(shop, 0, budget=200, horizon=6, value=lambda stock, left: ahead[left][stock], seed=seed)
+        assert exact.q[move.action] > exact.value - 0.5
+
+
+def test_a_value_of_the_state_alone_counts_at_the_horizon():
+    model = Custom(lambda place: (-1, 1), lambda place, push, rng: (place + push, -0.1 * push))
+    assert nw.plan(model, 0, budget=50, horizon=2, seed=0).action == -1
+    move = nw.plan(model, 0, budget=50, horizon=2, value=float, seed=0)
+    assert (move.action, move.value) == (1, pytest.approx(2 - 0.2, abs=0.01))
+
+
+def test_workers_make_the_calls_and_a_seed_repeats_their_run():
+    here, shop = os.getpid(), Inventory(capacity=7, shortage_cost=1, order_cost=5)
+
+    def step(stock, order, rng):
+        assert os.getpid() != here
+        return shop.step(stock, order, rng)
+
+    model = types.SimpleNamespace(actions=shop.actions, step=step)
+    first, again = (nw.plan(model, 5, budget=300, horizon=2, workers=2, seed=0) for _ in range(2))
+    assert first.table == again.table and (first.action, first.rollouts) == (0, 300)
+    assert first.value == pytest.approx(solve(shop, 5, horizon=2).value, abs=4 * first.table[0].uncertainty)
+
+
+def test_a_model_that_cannot_go_to_a_worker_is_refused():
+    with pytest.raises(nw.UsageError, match="cannot be sent"):
+        nw.plan(Custom(print, threading.Lock().acquire), 0, budget=1, workers=2)

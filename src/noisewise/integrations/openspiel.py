@@ -2,17 +2,20 @@
 
 import reprlib
 from collections.abc import Callable, Hashable
+from math import floor, inf
 from typing import Any
 
 from numpy.random import Generator
 
 from noisewise.errors import UsageError
 from noisewise.integrations import import_extra
-from noisewise.planning.simulator import MAX_STEPS
+from noisewise.planning.simulator import MAX_STEPS, Merits
 
 __all__ = ["OpenSpielModel"]
 
 _BATCH = 32  # random numbers drawn at once
+_MAX_NUMBERED = 2**17  # distinct moves
+_ENDLESS = f"The game had not ended after {MAX_STEPS:,} random moves. Give a `horizon` or a `discount`."
 _CHANCE = -1  # pyspiel.PlayerId.CHANCE
 
 
@@ -70,6 +73,8 @@ class OpenSpielModel:
             raise UsageError(f"`plan` cannot play {kind.short_name}. It needs {' and '.join(missing)}.")
         self.game, self._key = game, key or _history
         self._dice = kind.chance_mode != kinds.ChanceMode.DETERMINISTIC
+        if (count := game.num_distinct_actions()) <= _MAX_NUMBERED and type(self).playout is OpenSpielModel.playout:
+            self._move_numbers, self._play_by_merit = count, self._playout_by_merit
 
     def state(self, state: Any = None) -> Position:
         """A copy of an OpenSpiel state, to plan from. By default, the start of the game."""
@@ -107,7 +112,32 @@ class OpenSpielModel:
                     apply_action(actions[int(uniform * len(actions))])
                 else:
                     return float(spiel.player_return(0)) - state.score
-        raise UsageError(f"The game had not ended after {MAX_STEPS:,} random moves. Give a `horizon` or a `discount`.")
+        raise UsageError(_ENDLESS)
+
+    def _playout_by_merit(
+        self, state: Position, random: Callable[[], float], merits: Merits, greed: float
+    ) -> tuple[float, list[int]]:
+        """`Simulator.play_out` for a game, on one copy of the state."""
+        spiel, codes, count = state.spiel.clone(), [], self._move_numbers
+        legal_actions, apply_action, current_player = spiel.legal_actions, spiel.apply_action, spiel.current_player
+        for _ in range(MAX_STEPS):
+            player = current_player()
+            if player >= 0:
+                actions = legal_actions()
+                if random() < greed:
+                    merit, most = merits[player], -inf
+                    for other in actions:  # quicker than `max` with a key
+                        if merit[other] > most:
+                            action, most = other, merit[other]
+                else:
+                    action = actions[floor(random() * len(actions))]
+                apply_action(action)
+                codes.append(action + count if player else action)
+            elif player == _CHANCE:
+                _roll(spiel, random())
+            else:
+                return spiel.player_return(0) - state.score, codes
+        raise UsageError(_ENDLESS)
 
 
 def _roll(state: Any, uniform: float) -> None:

@@ -1,58 +1,57 @@
 """Random numbers that cover their range evenly, behind an ordinary NumPy generator."""
 
-from typing import Any, TypeAlias
+import ctypes
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from noisewise.planning.tree import Record, Records, layout
 
 PERIOD = 2**40
-_MASK = 2**64 - 1
-_REMEMBERED = 4096
 # The fractional parts of the golden ratio and of √2: their multiples fill an interval, and together a square, evenly.
-_GOLDEN, _ROOT_TWO = 0x9E3779B97F4A7C15, 0x6A09E667F3BCC909
+_GOLDEN, _ROOT_TWO = np.uint64(0x9E3779B97F4A7C15), np.uint64(0x6A09E667F3BCC909)
+_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)  # SplitMix64's
+_27, _30, _31, _32 = (np.uint64(shift) for shift in (27, 30, 31, 32))
+SFC64 = layout(a="u8", b="u8", c="u8", counter="u8", has_half="i4", half="u4")  # NumPy's `sfc64_state`
 
-_Place: TypeAlias = tuple[NDArray[np.uint64], int]
+
+def new_generator(source: np.random.Generator) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(int(source.integers(2**63))))
 
 
-class Chance:
-    """`rng` is the model's generator. After `seek(k)`, its first real number and its first small integer are the k-th
-    of two low-discrepancy sequences, and what follows is pseudo-random and fixed by k.
+def bits_of(rng: np.random.Generator) -> Records:
+    """The state of a `new_generator`, in place, so that compiled code can set it. It lives as long as `rng`."""
+    memory = (ctypes.c_char * SFC64.itemsize).from_address(rng.bit_generator.ctypes.state_address)
+    return np.frombuffer(memoryview(memory), SFC64)
+
+
+def seek(facts: Record, bits: Record, index: int) -> None:
+    """Make the generator's first real number and its first small integer the `index`-th of two low-discrepancy
+    sequences. What follows is pseudo-random and fixed by `index`.
 
     The sequences have random shifts, so each step taken alone has the model's true distribution.
     """
-
-    def __init__(self, source: np.random.Generator) -> None:
-        self._bits = np.random.SFC64(int(source.integers(2**63)))
-        self.rng = np.random.Generator(self._bits)
-        self._shifts: list[int] = source.integers(2**64, size=3, dtype=np.uint64).tolist()
-        self._words: dict[str, Any] = {}
-        self._state: Any = {"bit_generator": "SFC64", "state": self._words, "has_uint32": 1, "uinteger": 0}
-        self._recent: dict[int, _Place] = {}  # all of a node's moves seek the same places
-
-    def seek(self, index: int) -> None:
-        self._words["state"], self._state["uinteger"] = self._recent.get(index) or self._place(index)
-        self._bits.state = self._state
-
-    def _place(self, index: int) -> _Place:
-        """The generator's four words, and its next small integer."""
-        real, whole, rest = self._shifts
-        b = _scramble(rest + index)
-        c = _scramble(b)
-        # SFC64 puts out a + b + counter next. A small integer would be the low half of it, so that half is scrambled.
-        first = (real + index * _GOLDEN) & 0xFFFFFFFF00000000 | _scramble(c) >> 32
-        if len(self._recent) >= _REMEMBERED:
-            self._recent.clear()
-        words = np.array([(first - b) & _MASK, b, c, 0], dtype=np.uint64)
-        place = self._recent[index] = words, ((whole + index * _ROOT_TWO) & _MASK) >> 32
-        return place
-
-    def unused(self) -> bool:
-        """Whether nothing has been drawn since `seek`."""
-        state = self._bits.state
-        return bool(state["has_uint32"] and not state["state"]["state"][3])
+    place = np.uint64(index)
+    bits.b = scramble(facts.rest_shift + place)
+    bits.c = scramble(bits.b)
+    # SFC64 puts out a + b + counter next. A small integer would be the low half of it, so that half is scrambled.
+    first = (facts.real_shift + place * _GOLDEN) >> _32 << _32 | scramble(bits.c) >> _32
+    bits.a, bits.counter = first - bits.b, 0
+    bits.has_half, bits.half = 1, (facts.whole_shift + place * _ROOT_TWO) >> _32
 
 
-def _scramble(word: int) -> int:
-    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    word = (word ^ word >> 27) * 0x94D049BB133111EB & _MASK
-    return word ^ word >> 31
+def unused(bits: Record) -> bool:
+    """Whether nothing has been drawn since `seek`."""
+    return bool(bits.has_half == 1 and bits.counter == 0)
+
+
+def below(facts: Record, limit: int) -> int:
+    """A random whole number for the search's own use."""
+    facts.dice += _GOLDEN
+    return np.int64(scramble(facts.dice) % np.uint64(limit))  # type: ignore[return-value]
+
+
+def scramble(word: Any) -> Any:
+    word = (word ^ word >> _30) * _MIX_1
+    word = (word ^ word >> _27) * _MIX_2
+    return word ^ word >> _31

@@ -35,7 +35,7 @@ class _Graph:
         probabilities, columns, ends = array("d"), array("q"), array("q", [0])
         for number, state in enumerate(states):  # the list grows on the way
             depth = self.depths[number]
-            actions = () if depth == horizon else models.legal_actions(model, state)
+            actions = () if depth == horizon else tuple(models.legal_actions(model, state))
             self.actions.append(actions)
             signs.append(models.mover_sign(model, state) if actions else side)
             following.append(opponent != "search" and signs[-1] != side)

@@ -1,11 +1,13 @@
 """A method is a tree policy and a backup rule."""
 
 from dataclasses import dataclass
+from math import nan
 from typing import Literal
 
 from noisewise.errors import UsageError, whole_number
 from noisewise.planning.backups import BACKUPS
-from noisewise.planning.policies import OCBA, UCT, Adaptive, TreePolicy
+from noisewise.planning.policies import BY_ADAPTIVE, BY_OCBA, BY_SHARED, BY_UCT, OCBA, UCT, Adaptive, Shared, TreePolicy
+from noisewise.planning.tree import Record
 
 _MAX_FIRST_VISITS = 1000
 
@@ -33,7 +35,7 @@ class Method:
 
     def __post_init__(self) -> None:
         for policy in (self.policy, self.opponent_policy or self.policy):
-            if not isinstance(policy, UCT | OCBA | Adaptive):
+            if not isinstance(policy, TreePolicy):
                 raise UsageError(f"A tree policy is `UCT()` or `OCBA()`, from `noisewise.planning`, not {policy!r}.")
         if self.backup not in BACKUPS:
             raise UsageError(f"`backup` must be one of {list(BACKUPS)}, not {self.backup!r}.")
@@ -41,23 +43,10 @@ class Method:
             object.__setattr__(self, name, whole_number(name, getattr(self, name), most=_MAX_FIRST_VISITS))
 
 
-_AUTO = Method(
-    policy=Adaptive(prior=40, weight=1.5, takes_wins=False),
-    backup="bellman",
-    stratify=True,
-    first_visits=1,
-    root_visits=2,
-)
+_AUTO = Method(policy=Adaptive(prior=40, weight=1.5), backup="bellman", stratify=True, first_visits=1, root_visits=2)
 # A game's tree is too large for its few samples, and Bellman backups would carry their noise up to the root.
-_AUTO_FOR_GAMES = Method(
-    policy=Adaptive(prior=200, weight=2, takes_wins=True, batch_share=0.03),
-    backup="mean",
-    stratify=True,
-    first_visits=1,
-    root_visits=2,
-)
-# Against an opponent who follows a policy, single first visits and batches at the root were measured to gain nothing.
-_AUTO_AGAINST_POLICY = Method(policy=Adaptive(prior=200, weight=2, takes_wins=True), backup="mean", stratify=True)
+_AUTO_FOR_GAMES = Method(policy=Shared(weight=0.5), backup="mean", stratify=True, first_visits=1)
+_AUTO_AGAINST_POLICY = Method(policy=Adaptive(prior=200, weight=5), backup="mean", stratify=True, first_visits=4)
 _NAMED = {
     "auto": _AUTO,
     "ocba": Method(policy=OCBA(), opponent_policy=UCT()),
@@ -65,11 +54,29 @@ _NAMED = {
 }
 
 
-def resolve_method(method: str | Method, *, game: bool, opponent_searches: bool = True) -> Method:
+def resolve_method(method: str | Method, *, game: bool, opponent_searches: bool, estimates: bool) -> Method:
     if isinstance(method, Method):
         return method
     if not isinstance(method, str) or method not in _NAMED:
         raise UsageError(f"`method` must be one of {list(_NAMED)} or a `planning.Method(policy=...)`, not {method!r}.")
-    if method == "auto" and game:
+    if method == "auto" and game and not estimates:
         return _AUTO_FOR_GAMES if opponent_searches else _AUTO_AGAINST_POLICY
     return _NAMED[method]
+
+
+def configure(facts: Record, method: Method) -> None:
+    """Write a method into a tree, as the numbers that compiled code reads."""
+    policy = method.policy
+    facts.policy, facts.weight = _numbers(policy)
+    facts.opponent_policy, facts.opponent_weight = _numbers(method.opponent_policy or policy)
+    facts.prior = policy.prior if isinstance(policy, Adaptive) else 0.0
+    facts.backup, facts.stratify = BACKUPS.index(method.backup), bool(method.stratify)
+    facts.first_visits, facts.root_visits = method.first_visits, method.root_visits or method.first_visits
+    facts.widens, facts.shares = isinstance(policy, Adaptive | Shared), isinstance(policy, Shared)
+
+
+def _numbers(policy: TreePolicy) -> tuple[int, float]:
+    if isinstance(policy, OCBA):
+        return BY_OCBA, nan if policy.prior_variance is None else policy.prior_variance
+    kind = BY_UCT if isinstance(policy, UCT) else BY_ADAPTIVE if isinstance(policy, Adaptive) else BY_SHARED
+    return kind, nan if policy.weight is None else policy.weight

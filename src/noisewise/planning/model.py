@@ -8,9 +8,11 @@ from typing import Any, Protocol, TypeAlias
 
 from numpy.random import Generator
 
-from noisewise.errors import EvaluationError, UsageError, in_stable_order
+from noisewise.errors import EvaluationError, UsageError, in_stable_order, number_between
+from noisewise.task.inputs import Real
 
 MAX_ACTIONS = 100_000
+_INTERVAL_STEPS = 10_000
 
 Policy: TypeAlias = Callable[[Any, Generator], Any]
 Transition: TypeAlias = tuple[float, Any, float]  # probability, next state, reward
@@ -22,8 +24,8 @@ class Model(Protocol):
     For speed, a model may add `playout(state, rng)`: the total reward of random moves from `state` to the end.
     """
 
-    def actions(self, state: Any, /) -> Sequence[Any]:
-        """The legal moves. There are none at the end."""
+    def actions(self, state: Any, /) -> Sequence[Any] | Real:
+        """The legal moves, or a `Real` for any number in a range. There are none at the end."""
 
     def step(self, state: Any, action: Any, rng: Generator, /) -> tuple[Any, float]:
         """The next state and the reward. It leaves `state` as it was, and takes all its chance from `rng`."""
@@ -34,6 +36,40 @@ class ExactModel(Model, Protocol):
 
     def transitions(self, state: Any, action: Any, /) -> Iterable[Transition]:
         """Each outcome of the move, as (probability, next state, reward)."""
+
+
+class Interval(Sequence[float]):
+    """A `Real` as moves: evenly spaced points with both ends, each made when it is asked for."""
+
+    def __init__(self, given: Real) -> None:
+        self._low = number_between("The `low` of the moves", given.low, 0 if given.log else -math.inf)
+        self._high = number_between("The `high` of the moves", given.high, self._low, at_low=True)
+        if given.step is not None or given.when is not None:
+            raise UsageError("A `Real` of moves takes no `step` or `when`. Return a list of the moves instead.")
+        self._log, self._steps = given.log, _INTERVAL_STEPS if self._high > self._low else 0
+
+    def __len__(self) -> int:
+        return self._steps + 1
+
+    def __getitem__(self, index: Any) -> Any:
+        if not 0 <= index < self._steps:
+            return (self._high,)[index - self._steps]
+        share = index / self._steps
+        if self._log:
+            return self._low * (self._high / self._low) ** share
+        return self._low + (self._high - self._low) * share
+
+    def index(self, value: Any, *_: Any) -> int:
+        """Of the nearest point."""
+        if not self._low <= value <= self._high:
+            raise ValueError(value)
+        scale = math.log if self._log else float
+        return self._steps and round(
+            self._steps * (scale(value) - scale(self._low)) / (scale(self._high) - scale(self._low))
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._low:g} to {self._high:g}"
 
 
 def check_model(model: Any, *methods: str) -> None:
@@ -67,9 +103,16 @@ def checked_reward(reward: Any, state: Any, action: Any) -> float:
     )
 
 
-def legal_actions(model: Model, state: Any) -> tuple[Any, ...]:
-    """The moves as a tuple, whatever kind of collection the model gave."""
-    given: Any = model.actions(state)
+def legal_actions(model: Model, state: Any) -> Sequence[Any]:
+    return as_moves(model.actions(state), state)
+
+
+def as_moves(given: Any, state: Any) -> Sequence[Any]:
+    """The moves as a sequence that will not change, whatever kind of collection the model gave."""
+    if type(given) is range and len(given[: MAX_ACTIONS + 1]) <= MAX_ACTIONS:
+        return given
+    if isinstance(given, Real):
+        return Interval(given)
     if type(given) in (list, tuple) and len(given) <= MAX_ACTIONS:
         return tuple(given)
     try:

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from noisewise.planning.tree import Node
+import numpy as np
+
+from noisewise.planning.model import Interval
+from noisewise.planning.tree import Record, Records, Tree, span, variance_at
 from noisewise.result import Status, to_plain
 
 _ROWS_SHOWN = 20
+_CAUTION = 2  # standard errors
 
 
 @dataclass(frozen=True)
@@ -68,16 +72,32 @@ class Move:
         return f"<p>{html.escape(self._headline())}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
 
-def tabulate(root: Node) -> tuple[MoveRow, ...]:
-    """The moves by value, and among equals the surest first."""
-    rows = []
-    for move, (action, count) in enumerate(zip(root.actions, root.counts, strict=True)):
-        error = math.sqrt(root.squares[move] / (count - 1) / count) if count > 1 else math.inf
-        value = root.q[move] + 0.0 if count else math.nan  # the sum turns −0 into 0
-        rows.append(MoveRow(action, count, value, 0.0 if root.exact_moves[move] else error))
-    order = sorted(range(len(rows)), key=lambda move: _merit(root, move), reverse=True)
-    return tuple(rows[move] for move in order)
+def tabulate(tree: Tree, actions: Sequence[Any]) -> tuple[MoveRow, ...]:
+    """The root's moves, best first, and among equals the surest first. Of an interval, only those that were tried."""
+    facts = tree.facts[0]
+    root = tree.nodes[facts.root]
+    edges = tree.edges[span(root)]
+    edges = edges[edges["count"] > 0]
+    counts, exact = edges["count"], edges["floor"] == edges["ceiling"]
+    errors = np.where(counts > 1, np.sqrt(edges["squares"] / np.maximum(counts - 1, 1) / counts), math.inf)
+    errors = np.where(errors > 0, errors, math.sqrt(facts.variance) / counts)  # equal samples prove nothing
+    keys = [edges["q"], exact, counts]
+    if facts.shares or (root.drawn and not facts.estimates):
+        keys = _cautious_keys(facts, root, edges)
+    order = np.lexsort(keys[::-1])[::-1]
+    columns = edges["move"], counts, edges["q"] + 0.0, np.where(exact, 0.0, errors)  # the sum turns −0 into 0
+    tried = zip(*(column[order].tolist() for column in columns), strict=True)
+    rows = [MoveRow(actions[move], *rest) for move, *rest in tried]
+    if len(rows) < len(actions) and not isinstance(actions, Interval):
+        untried = sorted(set(range(len(actions))) - set(edges["move"].tolist()))
+        rows += [MoveRow(actions[move], 0, math.nan, math.inf) for move in untried]
+    return tuple(rows)
 
 
-def _merit(root: Node, move: int) -> tuple[float, bool, int]:
-    return root.q[move] if root.counts[move] else -math.inf, root.exact_moves[move], root.counts[move]
+def _cautious_keys(facts: Record, root: Record, edges: Records) -> list[Records]:
+    """Where most moves have a few visits, the best mean among so many is mostly luck."""
+    worst, best = sorted((root.sign * facts.lowest, root.sign * facts.highest))
+    counts, values, floors = edges["count"], edges["q"], edges["floor"]
+    noise = variance_at(facts, root) if facts.shares else edges["squares"].sum() / max((counts - 1).sum(), 1)
+    cautious = np.clip(values - _CAUTION * np.sqrt(noise / counts), np.maximum(floors, worst), values)
+    return [cautious, floors >= best, edges["ceiling"] > worst, values, counts]  # a sure win first, a sure loss last

@@ -1,142 +1,164 @@
-"""The one search loop (Algorithms 3, 4 and 6)."""
+"""The one tree search (Algorithms 3, 4 and 6).
 
-from random import Random
-from typing import Any
+It never calls a model. `resume` runs a rollout until it needs something, and returns a request. A driver answers it
+from a model in Python, a compiled one or a worker process, and calls `resume` again.
+"""
 
-from numpy.random import Generator
+from noisewise.planning.backups import BELLMAN, MEAN, bellman, mean, mixed
+from noisewise.planning.chance import PERIOD, below, seek, unused
+from noisewise.planning.policies import BY_SHARED, choose
+from noisewise.planning.proofs import check_steadiness
+from noisewise.planning.sharing import share
+from noisewise.planning.tree import FINAL, INNER, MAX_DEPTH, NONE, Record, Tree, add_node, has_slots
+from noisewise.planning.widening import open_node, stand_in, widen
 
-from noisewise.errors import EvaluationError
-from noisewise.planning import model as models
-from noisewise.planning.backups import BACKUPS, Step
-from noisewise.planning.chance import PERIOD, Chance
-from noisewise.planning.methods import Method
-from noisewise.planning.model import Model, Policy
-from noisewise.planning.policies import highest
-from noisewise.planning.simulator import MAX_STEPS, Opponent, Simulator
-from noisewise.planning.tree import Node, Tree
+# The requests, and what `resume` takes in answer as `number`, `amount` and `flag`.
+IDLE = 0  # Nothing is under way. With `flag`, a rollout begins.
+OPEN = 1  # How many moves has the node, what is its sign, and are their codes in `tree.codes`? Also the `favourite`.
+STEP = 2  # Make the move. What is the next node, or the kind of the state if it has none, and the reward?
+PLAY = 3  # Play out from the node, or from the last state. How many codes, what return, and is another rollout wanted?
+END = 4  # The same, at a final state.
+OVERFLOW = 5  # The rewards add up to more than MAX_RETURN.
 
+MAX_RETURN = 1e100  # variances must not overflow
 _MAX_REVISITS = 32  # a tree policy can circle for ever, so a playout takes over
 # A move that seems free of chance is simulated on one visit in this many, and recalled on the rest. In a tree's first
 # rollouts, which is when chance from outside `rng` mostly shows, it is simulated far more often.
 _RECHECK, _EARLY_RECHECK, _EARLY_ROLLOUTS = 16, 4, 200
-_MAX_RETURN = 1e100  # variances must not overflow
 # Nodes beyond one for each rollout are paid for by the times that two paths have met. So whole rollouts are recorded
 # where states recur, and no time goes into that where they do not.
-_FIRST_CREDIT, _CREDIT_PER_MEETING = 100, 3
+FIRST_CREDIT, _CREDIT_PER_MEETING = 100, 3
 
 
-class Search:
-    def __init__(
-        self,
-        model: Model,
-        method: Method,
-        source: Generator,
-        *,
-        discount: float,
-        opponent: Opponent,
-        rollout_policy: Policy | None,
-        max_nodes: int,
-    ) -> None:
-        self._method, self._back_up = method, BACKUPS[method.backup]
-        self._policy, self._opponent_policy = method.policy, method.opponent_policy or method.policy
-        self._chance, self._random = Chance(source), Random(int(source.integers(2**63)))
-        self._simulator = Simulator(model, discount, opponent, rollout_policy, self._chance.rng, self._random)
-        self._whole_rollouts, self._credit = method.backup == "bellman", _FIRST_CREDIT
-        self.tree = Tree(max_nodes)
+def resume(tree: Tree, which: int, number: int, amount: float, flag: bool, favourite: int) -> tuple[int, int, int, int]:
+    """Go on with the rollout in lane `which`. Returns the request, its node and move, and the node just added."""
+    facts, lane, added = tree.facts[0], tree.lanes[which], NONE
+    if lane.waiting == STEP:
+        added = _arrive(tree, lane, tree.paths[which, lane.depth], number, amount)
+    elif lane.waiting == OPEN:
+        tree.nodes[lane.node].sign = amount
+        lane.stopped = not open_node(tree, int(lane.node), number, favourite, flag)
+    else:
+        if lane.waiting != IDLE and not _finish(tree, which, number, amount):
+            return OVERFLOW, NONE, NONE, NONE
+        if not flag:
+            lane.waiting = IDLE
+            return IDLE, NONE, NONE, NONE
+        lane.node, lane.depth, lane.revisits, lane.stopped, lane.stamp = facts.root, 0, 0, False, facts.begun
+        facts.begun += 1
+    move = _descend(tree, lane, which)
+    return int(lane.waiting), int(lane.node), move, added
 
-    def start(self, state: Any, horizon: int | None) -> None:
-        """Make `state` the root. What the tree knows of it and of the states after it stays."""
-        simulator = self._simulator
-        models.check_root(simulator.model, state)
-        side = models.mover_sign(simulator.model, state)
-        if side != simulator.side and simulator.opponent != "search":
-            self.tree = Tree(self.tree.max_nodes)  # its values assume that this side follows a policy
-        simulator.side, self._horizon = side, horizon
-        tree, key = self.tree, (state, horizon)
-        tree.make_room(tree.nodes.get(key))
-        root = tree.root = tree.nodes.get(key) or tree.add(key, simulator.node(state, horizon))
-        tree.targets_until = 0
-        self._open(root, self._method.root_visits or self._method.first_visits)
 
-    def rollout(self) -> None:
-        tree, method, stamp = self.tree, self._method, self.tree.rollouts
-        node, left, revisits = tree.root, self._horizon, 0
-        always, period = (_EARLY_RECHECK, _EARLY_RECHECK) if stamp < _EARLY_ROLLOUTS else (0, _RECHECK)
-        path: list[Step] = []
-        while True:
-            node.stamp = stamp
-            if not node.counts:
-                self._open(node, method.first_visits)
-            expanding = bool(node.untried)
-            move = node.untried.pop() if expanding else self._choose(node)
-            if left is not None:
-                left -= 1
-            count, links = node.counts[move], node.links[move]
-            child: Node | None
-            if node.steady[move] and links and count > always and count % period:
-                [child] = links
-                state, reward = child.state, links[child].reward
-            else:
-                state, reward, child = self._take(node, move, left, circling=revisits > 0)
-            if child is None:
-                child = tree.add((state, left), self._simulator.node(state, left)) if tree.has_room() else None
-                stop = not self._whole_rollouts or self._credit <= 0
-                self._credit -= not stop
-            else:
-                revisits += child.stamp == stamp
-                stop = (expanding and not (method.stratify or self._whole_rollouts)) or revisits > _MAX_REVISITS
-                self._credit += _CREDIT_PER_MEETING * expanding
-            path.append((node, move, reward, child))
-            if stop or child is None or not child.actions or len(path) == MAX_STEPS:
-                break
-            node = child
-        if child:
-            child.stamp = stamp
-        self._finish(path, 0.0 if child and not child.actions else self._simulator.play_out(state, left))
-
-    def _take(self, node: Node, move: int, left: int | None, *, circling: bool) -> tuple[Any, float, Node | None]:
-        """Make a move: the next state, the reward, and the state's node if it has one."""
-        count, stratify = node.counts[move], self._method.stratify
-        if stratify and not node.steady[move]:
+def _descend(tree: Tree, lane: Record, which: int) -> int:
+    """Follow the tree policy (Algorithm 4) over the moves whose outcome is known, up to the next request."""
+    facts = tree.facts[0]
+    while not lane.stopped:
+        node, step = tree.nodes[lane.node], tree.paths[which, lane.depth]
+        node.stamp = lane.stamp
+        if node.degree == 0:
+            lane.waiting = OPEN
+            return NONE
+        step.node, step.slot, step.novel = lane.node, _select(tree, lane, node), False
+        edge = tree.edges[node.first + step.slot]
+        edge.pending += 1
+        if not _is_recalled(facts, edge):
             # The k-th visits of all the node's moves meet the same luck. Within one rollout, no luck may come twice.
-            self._chance.seek(self._random.randrange(PERIOD) if circling else node.offset + count)
-        state, reward = self._simulator.step(node.state, node.actions[move])
-        if stratify and not count:
-            node.steady[move] = self.tree.trusts_rng and self._chance.unused()
-        try:
-            return state, reward, self.tree.nodes.get((state, left))
-        except TypeError:
-            models.check_state(state)
-            raise
+            even = facts.stratify and not edge.steady and lane.revisits == 0
+            seek(facts, tree.bits[0], node.offset + edge.count + edge.pending if even else below(facts, PERIOD))
+            lane.waiting = STEP
+            return int(edge.move)
+        step.child, step.reward = tree.links[edge.link].child, tree.links[edge.link].reward
+        _enter(facts, tree.nodes, lane, step)
+    if len(tree.lanes) > 1:  # the generator was last set for another lane
+        seek(facts, tree.bits[0], below(facts, PERIOD))
+    lane.waiting = END if lane.node != NONE and tree.nodes[lane.node].kind == FINAL else PLAY
+    return NONE
 
-    def _open(self, node: Node, visits: int) -> None:
-        """Queue each move until it has its first visits, in rounds, so that a small budget sees them all."""
-        if not node.counts:
-            node.open(self._random.randrange(PERIOD))
-        uniform = self._random.random
-        order = sorted(range(len(node.actions)), key=lambda _: uniform())  # quicker than `shuffle`
-        if (favourite := self._simulator.favourite(node)) is not None:
-            order.remove(favourite)
-            order.append(favourite)
-        if any(node.counts):
-            node.untried = [move for done in reversed(range(visits)) for move in order if node.counts[move] <= done]
-        else:
-            node.untried = order * visits
 
-    def _choose(self, node: Node) -> int:
-        counts = node.counts
-        if len(counts) == 1:
-            return 0
-        if not all(counts):  # a first visit was interrupted, or lies earlier on this path
-            return counts.index(0)
-        policy = self._policy if node.sign == self._simulator.side else self._opponent_policy
-        return highest(policy.scores(node, self.tree), self._random)
+def _select(tree: Tree, lane: Record, node: Record) -> int:
+    facts = tree.facts[0]
+    is_root, own = lane.node == facts.root, node.sign == facts.side
+    policy, weight = (facts.policy, facts.weight) if own else (facts.opponent_policy, facts.opponent_weight)
+    if node.degree < node.width and node.cursor >= node.degree:
+        widen(tree, node, is_root)
+    # First visits go in rounds, so that a small budget sees every move (Algorithm 6).
+    rounds = 1 if node.drawn or node.degree < node.width else facts.root_visits if is_root else facts.first_visits
+    due = rounds * node.degree
+    if policy == BY_SHARED and node.degree == node.width:  # only the rollout policy's move goes first
+        due = int(facts.guided)
+    lane.expanding = True
+    while node.cursor < due:
+        done, slot = divmod(node.cursor, int(node.degree))
+        node.cursor += 1
+        if tree.edges[node.first + slot].count + tree.edges[node.first + slot].pending <= done:
+            return int(slot)
+    lane.expanding = False
+    return 0 if node.degree == 1 else choose(tree, node, is_root, policy, weight)
 
-    def _finish(self, path: list[Step], playout: float) -> None:
-        total, discount = playout, self._simulator.discount
-        for step in reversed(path):
-            total = step[2] + discount * total
-        if not abs(total) < _MAX_RETURN:
-            raise EvaluationError(f"A rollout's rewards add up to {total:g}. Scale them to below {_MAX_RETURN:g}.")
-        self.tree.count_return(total)
-        self._back_up(self.tree, path, playout, discount)
+
+def _is_recalled(facts: Record, edge: Record) -> bool:
+    if not edge.steady or edge.link == NONE:
+        return False
+    if facts.rollouts < _EARLY_ROLLOUTS:
+        return bool(edge.count > _EARLY_RECHECK and edge.count % _EARLY_RECHECK != 0)
+    return bool(edge.count % _RECHECK != 0)
+
+
+def _arrive(tree: Tree, lane: Record, step: Record, child: int, reward: float) -> int:
+    """Take the outcome of a move. Returns its node if that is new."""
+    facts = tree.facts[0]
+    edge = tree.edges[tree.nodes[step.node].first + step.slot]
+    if facts.stratify and edge.count == 0:
+        edge.steady = facts.trusts_rng and unused(tree.bits[0])
+    step.reward, step.child = reward, max(child, NONE)
+    check_steadiness(tree, step, edge)
+    if child >= 0:
+        edge.met += 1
+    elif facts.widens:
+        step.child = stand_in(tree.links, edge)
+    if step.child == NONE and facts.nodes < min(facts.max_nodes, len(tree.nodes)) and has_slots(facts, 1):
+        step.child, step.novel = add_node(facts, tree.nodes, child), True
+    _enter(facts, tree.nodes, lane, step)
+    return int(step.child) if step.novel else NONE
+
+
+def _enter(facts: Record, nodes: Record, lane: Record, step: Record) -> None:
+    """Move to a step's outcome, and say whether the playout starts there."""
+    lane.node, lane.depth, lane.stopped = step.child, lane.depth + 1, True
+    if step.child == NONE:
+        return
+    child, whole_rollouts = nodes[step.child], facts.backup == BELLMAN and not facts.estimates
+    if step.novel:
+        goes_on = whole_rollouts and facts.credit > 0
+        facts.credit -= int(goes_on)
+    else:
+        lane.revisits += int(child.stamp == lane.stamp)
+        goes_on = (facts.stratify or whole_rollouts or not lane.expanding) and lane.revisits <= _MAX_REVISITS
+        facts.credit += _CREDIT_PER_MEETING * int(lane.expanding)
+    child.stamp = lane.stamp
+    lane.stopped = not (goes_on and child.kind == INNER and lane.depth < MAX_DEPTH)
+
+
+def _finish(tree: Tree, which: int, played: int, playout: float) -> bool:
+    facts, path, total = tree.facts[0], tree.paths[which, : tree.lanes[which].depth], playout
+    for place in range(len(path) - 1, -1, -1):
+        step = path[place]
+        total = step.reward + facts.discount * total
+        tree.edges[tree.nodes[step.node].first + step.slot].pending -= 1
+    if not abs(total) < MAX_RETURN:
+        return False
+    facts.rollouts += 1
+    change = total - facts.average
+    facts.average += change / facts.rollouts
+    facts.variance += (change * (total - facts.average) - facts.variance) / facts.rollouts
+    if facts.shares:
+        root = tree.nodes[facts.root]
+        share(tree, path, played, playout, total - root.average if root.visits else 0.0)
+    if facts.backup == BELLMAN:
+        bellman(tree, path, playout)
+    elif facts.backup == MEAN:
+        mean(tree, path, playout)
+    else:
+        mixed(tree, path, playout)
+    return True

@@ -2,47 +2,110 @@
 
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.random import Generator
 
-from noisewise.errors import UsageError, number_between
+from noisewise.errors import EvaluationError, UsageError, number_between
 from noisewise.planning import model as models
+from noisewise.planning.chance import new_generator
 from noisewise.planning.model import MAX_ACTIONS, Model, Policy
-from noisewise.planning.tree import Node
+from noisewise.planning.tree import MAX_CODES, NONE
+from noisewise.signatures import parameters_of
 
 MAX_STEPS = 100_000
-_NEGLIGIBLE = 1e-3  # with no horizon, a playout ends once the discount has shrunk the rewards to this share
-_REPLY = (object(),)  # the only move of an opponent who follows a policy: to the search, it is chance
+NEGLIGIBLE = 1e-3  # with no horizon, a playout ends once the discount has shrunk the rewards to this share
+GREED = 0.5  # the share of a game's playout moves that are the one with the most merit
+MOVE_NUMBERS = 4096  # a game's distinct moves that get statistics of their own, unless its model says how many it has
+ENDLESS = (
+    f"A rollout had not ended after {MAX_STEPS:,} steps. "
+    "Give a `horizon` or a `discount`, or let `actions` return no moves at the end."
+)
+_LONG = 256  # a list of moves whose copy is worth keeping
 
 Opponent: TypeAlias = Literal["search", "random"] | Policy
+Value: TypeAlias = Callable[..., float]
+Merits: TypeAlias = tuple[Sequence[float], Sequence[float]]  # for each player, by a move's number
+
+
+class _Reply:
+    """The only move of an opponent who follows a policy: to the search, it is chance."""
+
+
+class _Numbers(dict[Any, int]):
+    """Numbers the moves as they are first seen."""
+
+    def __missing__(self, action: Any) -> int:
+        if len(self) == MOVE_NUMBERS - 1:
+            return len(self)
+        number = self[action] = len(self)
+        return number
 
 
 class Simulator:
+    """`left` is the number of steps to the horizon, or NONE."""
+
     def __init__(
-        self, model: Model, discount: float, opponent: Opponent, rollout: Policy | None, rng: Generator, random: Random
+        self,
+        model: Model,
+        source: Generator,
+        *,
+        discount: float,
+        opponent: Opponent,
+        rollout_policy: Policy | None,
+        value: Value | None,
     ) -> None:
         models.check_model(model, "actions", "step")
         models.check_opponent(model, opponent)
-        if not (rollout is None or callable(rollout)):
-            raise UsageError(f"`rollout_policy` must be a function of (state, rng), not {reprlib.repr(rollout)}.")
-        self.model, self.opponent, self.rollout = model, opponent, rollout
+        for name, function, given in (("rollout_policy", rollout_policy, "(state, rng)"), ("value", value, "a state")):
+            if not (function is None or callable(function)):
+                raise UsageError(f"`{name}` must be a function of {given}, not {reprlib.repr(function)}.")
+        self.model, self.opponent, self.rollout, self.value = model, opponent, rollout_policy, value
+        self.value_takes_steps = value is not None and _required_arguments(value) > 1
         self.discount = number_between("discount", discount, 0, 1, at_low=True, at_high=True)
-        self._shortcut = getattr(model, "playout", None)
         self.side = 1  # the sign of the player who plans
-        self.rng, self._random = rng, random.random
+        self.rng, self.random = new_generator(source), Random(int(source.integers(2**63)))
+        self.guided = rollout_policy is not None or callable(opponent)
+        self._shortcut = getattr(model, "playout", None) if self.discount == 1 and not self.guided else None
+        # An adapter whose moves are small whole numbers may play out by merit itself.
+        self._quick = getattr(model, "_play_by_merit", None) if self._shortcut else None
+        self.move_numbers: int = getattr(model, "_move_numbers", MOVE_NUMBERS)
+        self._numbers: Any = range(self.move_numbers) if hasattr(model, "_move_numbers") else _Numbers()
+        self._long: tuple[Any, Sequence[Any]] = [], ()
 
-    def node(self, state: Any, left: int | None) -> Node:
-        actions = () if left == 0 else models.legal_actions(self.model, state)
-        sign = models.mover_sign(self.model, state) if actions else 1
-        follows = actions and sign != self.side and self.opponent != "search"
-        return Node(state, _REPLY if follows else actions, sign)
+    def actions(self, state: Any) -> Sequence[Any]:
+        given: Any = self.model.actions(state)
+        if type(given) is list and len(given) < _LONG:
+            return tuple(given)
+        original, copy = self._long
+        if given is original and len(given) == len(copy) and all(given[at] == copy[at] for at in (0, _LONG // 2, -1)):
+            return copy  # a model that hands out one long list for every state does not pay for its length
+        moves = models.as_moves(given, state)
+        if len(moves) >= _LONG and isinstance(given, list | np.ndarray) and np.isscalar(given[0]):
+            self._long = given, moves
+        return moves
+
+    def choices(self, state: Any, actions: Sequence[Any]) -> tuple[Sequence[Any], int]:
+        """What the search may choose from in a state with these `actions`, and the sign of the player."""
+        sign = models.mover_sign(self.model, state)
+        return (_Reply,) if sign != self.side and self.opponent != "search" else actions, sign
+
+    def numbers(self, actions: Sequence[Any]) -> Sequence[int] | None:
+        """The same number for the same move in any state, unless the moves cannot be told apart."""
+        if type(self._numbers) is range and actions[0] is not _Reply:
+            return actions
+        try:
+            return None if self._numbers is None else [self._numbers[action] for action in actions]
+        except TypeError:
+            self._numbers = None
+            return None
 
     def step(self, state: Any, action: Any) -> tuple[Any, float]:
-        if action is _REPLY[0]:
-            actions = models.legal_actions(self.model, state)
+        if action is _Reply:
+            actions = self.actions(state)
             if callable(self.opponent):
                 action = actions[self.ask(self.opponent, state, actions)]
             else:
@@ -56,47 +119,73 @@ class Simulator:
             reward = models.checked_reward(reward, state, action)
         return after, reward
 
-    def favourite(self, node: Node) -> int | None:
+    def favourite(self, state: Any, actions: Sequence[Any]) -> int:
         """The move of the rollout policy, if there is one."""
-        return self.ask(self.rollout, node.state, node.actions) if self.rollout and len(node.actions) > 1 else None
+        return self.ask(self.rollout, state, actions) if self.rollout and len(actions) > 1 else NONE
 
     def ask(self, policy: Policy, state: Any, actions: Sequence[Any]) -> int:
         action = policy(state, self.rng)
         try:
             return actions.index(action)
-        except ValueError:
+        except (TypeError, ValueError):
             raise UsageError(
                 f"`{'opponent' if policy is self.opponent else 'rollout_policy'}` chose {reprlib.repr(action)} in the "
                 f"state {reprlib.repr(state)}. Return one of the legal moves, {reprlib.repr(actions)}."
             ) from None
 
-    def play_out(self, state: Any, left: int | None) -> float:
-        """The return of one run of the default policy (Algorithm 7)."""
-        guided = self.rollout is not None or callable(self.opponent)
-        if self._shortcut and left is None and self.discount == 1 and not guided:
-            return models.checked_reward(self._shortcut(state, self.rng), state, "playout")
-        model, step, random, discount = self.model, self.step, self._random, self.discount
+    def play_out(self, state: Any, left: int, merits: Merits | None = None) -> tuple[float, list[int]]:
+        """The return of one run of the default policy (Algorithm 7) and, with `merits`, the codes of its moves."""
+        if self.value:
+            return self._estimate(self.value, state, left), []
+        if left == NONE and self._shortcut:
+            if merits and self._quick:
+                return self._quick(state, self.random.random, merits, GREED)  # type: ignore[no-any-return]
+            return models.checked_reward(self._shortcut(state, self.rng), state, "playout"), []
+        model, step, random, discount = self.model, self.step, self.random.random, self.discount
         total, weight = 0.0, 1.0
-        smallest = _NEGLIGIBLE if left is None else -math.inf
-        for _ in range(MAX_STEPS if left is None else left):
-            actions = model.actions(state)
-            if type(actions) not in (tuple, list, range) or len(actions) > MAX_ACTIONS:
-                actions = models.legal_actions(model, state)
-            if not actions or weight < smallest:
-                return total
-            policy = self._policy(state) if guided else None
-            move = self.ask(policy, state, actions) if policy else int(random() * len(actions))
+        codes: list[int] = []
+        smallest = NEGLIGIBLE if left == NONE else -math.inf
+        for _ in range(MAX_STEPS if left == NONE else left):
+            actions: Any = model.actions(state)
+            if type(actions) not in (tuple, list, range, np.ndarray) or len(actions) > MAX_ACTIONS:
+                actions = models.as_moves(actions, state)
+            if not len(actions) or weight < smallest:
+                return total, codes
+            policy = self._policy(state) if self.guided else None
+            if policy:
+                actions = actions.tolist() if type(actions) is np.ndarray else actions
+                move = self.ask(policy, state, actions)
+            else:
+                move = int(random() * len(actions))
+            if merits and len(actions) <= MAX_CODES:
+                greedy = not policy and random() < GREED
+                if numbers := self.numbers(actions if greedy else (actions[move],)):
+                    player = models.mover_sign(model, state) < 0
+                    number = max(numbers, key=merits[player].__getitem__)
+                    move = numbers.index(number) if greedy else move
+                    codes.append(number + player * self.move_numbers)
             state, reward = step(state, actions[move])
             total += weight * reward
             weight *= discount
-        if left is None:
-            raise UsageError(
-                f"A rollout had not ended after {MAX_STEPS:,} steps. "
-                "Give a `horizon` or a `discount`, or let `actions` return no moves at the end."
-            )
-        return total
+        if left == NONE:
+            raise UsageError(ENDLESS)
+        return total, codes
+
+    def _estimate(self, value: Value, state: Any, left: int) -> float:
+        estimate = value(state, None if left == NONE else left) if self.value_takes_steps else value(state)
+        try:
+            return models.checked_reward(estimate, state, None)
+        except EvaluationError:
+            raise EvaluationError(
+                f"`value` gave {reprlib.repr(estimate)} for the state {reprlib.repr(state)}. Return a finite number."
+            ) from None
 
     def _policy(self, state: Any) -> Policy | None:
         if self.opponent == "search" or models.mover_sign(self.model, state) == self.side:
             return self.rollout
         return self.opponent if callable(self.opponent) else None
+
+
+def _required_arguments(function: Value) -> int:
+    parameters = parameters_of(function).values()
+    return sum(p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) for p in parameters)

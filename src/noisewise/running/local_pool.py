@@ -99,7 +99,7 @@ class _Worker:
     def __init__(self, number: int, packed: bytes, environment: dict[str, str], *, warm_up: bool) -> None:
         self.number, environment = number, environment | {WORKER_VARIABLE: str(number)}
         parent = os.getpid(), multiprocessing.get_start_method(allow_none=True)
-        self.executor = loky.ProcessPoolExecutor(1, initializer=_settle_in, initargs=parent, env=environment)
+        self.executor = loky.ProcessPoolExecutor(1, initializer=settle_in, initargs=parent, env=environment)
         self.pid: Future[int] = self.executor.submit(_receive, packed, warm_up)
 
     def interrupt(self, number: int = signal.SIGTERM) -> None:
@@ -132,7 +132,7 @@ _received: list[bytes] = []
 _unpacked: list[Objective] = []
 
 
-def _settle_in(parent: int, start_method: str | None) -> None:
+def settle_in(parent: int, start_method: str | None) -> None:
     multiprocessing.set_start_method(start_method, force=True)  # for an objective that starts a pool of its own
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C means
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()

@@ -2,14 +2,15 @@
 
 import math
 import time
+from contextlib import closing
 from typing import Any
 
 from noisewise.errors import UsageError, number_between, whole_number
+from noisewise.planning.driver import Driver
 from noisewise.planning.methods import Method, resolve_method
 from noisewise.planning.model import Model, Policy
 from noisewise.planning.result import Move, tabulate
-from noisewise.planning.search import Search
-from noisewise.planning.simulator import MAX_STEPS, Opponent
+from noisewise.planning.simulator import MAX_STEPS, Opponent, Simulator, Value
 from noisewise.result import Status
 from noisewise.running.seeds import Seeds
 
@@ -26,50 +27,97 @@ class Planner:
         discount: float = 1.0,
         opponent: Opponent = "search",
         rollout_policy: Policy | None = None,
+        value: Value | None = None,
         method: str | Method = "auto",
         max_nodes: int = MAX_NODES,
+        workers: int | None = None,
         seed: int | None = None,
     ) -> None:
         self._seeds = Seeds(seed)
-        self._search = Search(
-            model,
-            resolve_method(method, game=hasattr(model, "player"), opponent_searches=opponent == "search"),
-            self._seeds.for_method(),
-            discount=discount,
-            opponent=opponent,
-            rollout_policy=rollout_policy,
-            max_nodes=whole_number("max_nodes", max_nodes, least=2),
+        self._source = self._seeds.for_method()
+        self._method = resolve_method(
+            method, game=hasattr(model, "player"), opponent_searches=opponent == "search", estimates=value is not None
         )
+        self._simulator = Simulator(
+            model, self._source, discount=discount, opponent=opponent, rollout_policy=rollout_policy, value=value
+        )
+        self._max_nodes = whole_number("max_nodes", max_nodes, least=2)
+        self._driver: Driver | None = None
+        self._pool = None
+        if workers is not None:
+            from noisewise.running.local_pool import MAX_LOCAL_WORKERS
+            from noisewise.running.simulator_pool import SimulatorPool
+
+            if (size := whole_number("workers", workers, most=MAX_LOCAL_WORKERS)) > 1:
+                self._pool = SimulatorPool(self._simulator, size)
 
     @property
     def nodes(self) -> int:
         """The number of states in the tree. It never exceeds `max_nodes`."""
-        return len(self._search.tree.nodes)
+        return int(self._driver.tree.facts[0].nodes) if self._driver else 0
 
     def plan(
         self, state: Any, *, budget: int | None = None, seconds: float | None = None, horizon: int | None = None
     ) -> Move:
         """The best move in `state`, which may be any state. `horizon` is the number of steps left from it."""
-        if budget is None and seconds is None:
-            raise UsageError("Give a `budget` of rollouts, such as `budget=1000`, or a time, such as `seconds=1`.")
-        most = math.inf if budget is None else whole_number("budget", budget)
-        end = math.inf if seconds is None else time.monotonic() + number_between("seconds", seconds, 0)
-        search = self._search
-        search.start(state, None if horizon is None else whole_number("horizon", horizon, most=MAX_STEPS))
-        done, status = 0, Status.BUDGET_SPENT
+        allowance = _Allowance(budget, seconds)
+        horizon = None if horizon is None else whole_number("horizon", horizon, most=MAX_STEPS)
+        is_new = self._driver is None
+        driver = self._driver = self._driver or self._new_driver(state)
+        actions = driver.start(state, horizon)
+        if (
+            is_new and type(driver) is not Driver
+        ):  # compiling a model takes seconds, and would leave none for the search
+            allowance = _Allowance(budget, seconds)
+        before, status = driver.tree.facts[0].rollouts, Status.BUDGET_SPENT
         try:
-            while not done or (done < most and time.monotonic() < end):
-                search.rollout()
-                done += 1
+            driver.run(allowance)
         except KeyboardInterrupt:
-            if not done:
+            if driver.tree.facts[0].rollouts == before:
                 raise
             status = Status.INTERRUPTED
-        table = tabulate(search.tree.root)
+        table, done = tabulate(driver.tree, actions), int(driver.tree.facts[0].rollouts - before)
         best = table[0]
         return Move(
             action=best.action, value=best.value, table=table, rollouts=done, status=status, seed=self._seeds.root
         )
+
+    def close(self) -> None:
+        """End the worker processes now, and not when the planner is dropped. The next `plan` starts new ones."""
+        if self._pool:
+            self._pool.close()
+
+    def _new_driver(self, state: Any) -> Driver:
+        kind = Driver
+        if not self._pool and hasattr(self._simulator.model.step, "py_func"):  # numba's, so it is imported already
+            from noisewise.planning.compiled_driver import CompiledDriver, suits
+
+            kind = CompiledDriver if suits(self._simulator, state) else Driver
+        return kind(self._simulator, self._method, self._source, self._max_nodes, self._pool)
+
+
+class _Allowance:
+    """Hands out rollouts while the budget lasts and, at their pace so far, they will end in time. The first is free."""
+
+    def __init__(self, budget: int | None, seconds: float | None) -> None:
+        if budget is None and seconds is None:
+            raise UsageError("Give a `budget` of rollouts, such as `budget=1000`, or a time, such as `seconds=1`.")
+        self.budget = None if budget is None else whole_number("budget", budget)
+        self._seconds = None if seconds is None else number_between("seconds", seconds, 0)
+        self.patient = seconds is None
+        self._most, self._taken, self._began = self.budget or math.inf, 0, time.monotonic()
+
+    def take(self, wanted: int = 1) -> int:
+        if self._seconds is not None:
+            if not self._taken:
+                wanted = 1
+            elif (spent := time.monotonic() - self._began) > 0:
+                fit = (self._seconds - spent) * self._taken / spent + 1e-9
+                wanted = int(min(wanted, self._taken, (fit + 1) / 2)) if fit >= 1 else 0
+        if wanted > self._most - self._taken:
+            wanted = int(self._most - self._taken)
+        self._taken += wanted
+        return wanted
 
 
 def plan(
@@ -82,8 +130,10 @@ def plan(
     discount: float = 1.0,
     opponent: Opponent = "search",
     rollout_policy: Policy | None = None,
+    value: Value | None = None,
     method: str | Method = "auto",
     max_nodes: int = MAX_NODES,
+    workers: int | None = None,
     seed: int | None = None,
 ) -> Move:
     """Find the move in `state` that leads to the highest expected reward, by tree search on a simulator.
@@ -93,14 +143,18 @@ def plan(
             adds `player(state)`, 0 or 1, and its rewards are player 0's.
         state: Where to move from. States are hashable.
         budget: The most rollouts.
-        seconds: The most time. The rollout under way is finished.
+        seconds: The most time. No rollout begins that would end late at the pace so far, but one is always made.
         horizon: The number of steps to look ahead, counting both players'. By default, until the model ends.
         discount: What a reward is worth for each step that it is delayed.
         opponent: "search" for one who plays as well as the search can, "random", or a function (state, rng) -> move.
-        rollout_policy: A function (state, rng) -> move that plays where the tree ends. By default, random moves.
+        rollout_policy: A function (state, rng) -> move that plays where the tree ends. By default, random moves,
+            which in a game lean to those that have done well.
+        value: A function (state) or (state, steps_left) that estimates the total reward from a state, for player 0.
+            It replaces the playout.
         method: "auto", "ocba", "uct", or a `noisewise.planning.Method`.
         max_nodes: The most states to remember. A full tree stops growing, and its values go on improving.
-        seed: The same seed and `budget` give the same run.
+        workers: The number of processes that call the model. It pays where a step takes some milliseconds.
+        seed: The same seed, `workers` and `budget` give the same run.
 
     Returns:
         The move, and each move's visits, value and uncertainty. After Ctrl-C, the result so far.
@@ -114,8 +168,11 @@ def plan(
         discount=discount,
         opponent=opponent,
         rollout_policy=rollout_policy,
+        value=value,
         method=method,
         max_nodes=max_nodes,
+        workers=workers,
         seed=seed,
     )
-    return planner.plan(state, budget=budget, seconds=seconds, horizon=horizon)
+    with closing(planner):
+        return planner.plan(state, budget=budget, seconds=seconds, horizon=horizon)
