@@ -11,7 +11,7 @@ from scipy.stats import gmean
 from suite import Problem, softplus, sphere, well
 
 import noisewise as nw
-from noisewise.verbs.minimize.schedule import Reserve
+from noisewise.verbs.campaign.schedule import Reserve
 
 PROBLEMS = [Problem(well, 2, "normal", 0.2), Problem(sphere, 4, "normal", 0.3), Problem(softplus, 3, "skewed", 0.5)]
 

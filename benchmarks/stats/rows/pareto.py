@@ -4,8 +4,8 @@ import numpy as np
 
 import noisewise as nw
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.evidence import Evidence
-from noisewise.verbs.minimize.schedule import front_size, reserve_of
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.schedule import front_size, reserve_of
 from noisewise.verbs.pareto.verdict import FrontVerdict, means_of
 
 SIZES = 50, 300

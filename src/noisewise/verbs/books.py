@@ -1,7 +1,7 @@
 """Which books a task gets."""
 
 from noisewise.task.task import Task
-from noisewise.verbs.campaign import Campaign, Past
+from noisewise.verbs.campaign.base import Campaign, Past
 from noisewise.verbs.minimize.optimization import Optimization
 from noisewise.verbs.pareto.tradeoff import Tradeoff
 

@@ -11,7 +11,7 @@ from noisewise.running.objective import Objective
 from noisewise.task.hints import whole_ends_hint
 from noisewise.task.task import Task
 from noisewise.verbs.books import books_for
-from noisewise.verbs.minimize.steering import Steered
+from noisewise.verbs.campaign.steering import Steered
 
 BUDGET_FOR_TOLERANCE = 10_000  # a tolerance alone may never be met
 
@@ -45,7 +45,7 @@ def _carry_out(
     objective: Objective, stated: Mapping[str, Any], execution: Execution, store: str | os.PathLike[str] | None
 ) -> Any:
     if store is not None:
-        from noisewise.verbs.minimize.stored import run_stored
+        from noisewise.verbs.campaign.stored import run_stored
 
         return run_stored(store, stated, objective, execution)
     task = Task.of(**stated)

@@ -12,7 +12,7 @@ from noisewise.running.objective import Outcome
 from noisewise.task.space import Input
 from noisewise.task.task import Task
 from noisewise.verbs.books import books_for
-from noisewise.verbs.campaign import Plan
+from noisewise.verbs.campaign.base import Plan
 
 LEAST_PLAN = 20  # trials, for a search that takes over late
 PRUNED_RANK = 0.75  # a pruned trial counts as worse than this share of the complete ones

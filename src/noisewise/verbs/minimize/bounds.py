@@ -7,7 +7,7 @@ from noisewise.arrays import Array
 from noisewise.stats.dependence import normal_scores
 from noisewise.task.inputs import Listed, is_number
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.evidence import LATEST, Evidence
+from noisewise.verbs.campaign.evidence import LATEST, Evidence
 
 NEAR = 0.03  # of the range: a noisy search seldom ends on the bound itself
 FEWEST_LEVELS = 3  # each value of a flag is at an end

@@ -8,7 +8,7 @@ from noisewise.arrays import Array
 from noisewise.result import Purpose
 from noisewise.search.base import Observation
 from noisewise.search.history import History
-from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.campaign.frame import Frame
 
 _NEARBY = 0.15  # in the cube: as far as the marks on a dial may be from the answer
 _NEIGHBOURS = 3

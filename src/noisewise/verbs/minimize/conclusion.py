@@ -11,9 +11,9 @@ from noisewise.stats.doubts import unseen
 from noisewise.stats.failures import OFTEN
 from noisewise.task.scope import Scope
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.evidence import Evidence
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.frame import Frame
 from noisewise.verbs.minimize.feasibility import judged
-from noisewise.verbs.minimize.frame import Frame
 from noisewise.verbs.minimize.provisional import by_model, widened
 from noisewise.verbs.minimize.verdict import Verdict
 from noisewise.verbs.minimize.warnings import about_answer, about_errors, may_be_flakier, tally_at

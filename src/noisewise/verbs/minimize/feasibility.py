@@ -7,8 +7,8 @@ from noisewise.arrays import Array
 from noisewise.result import Result
 from noisewise.stats.intervals import Estimate
 from noisewise.task.limits import Limits
-from noisewise.verbs.minimize.evidence import Evidence
-from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.frame import Frame
 
 
 def judged(result: Result, limits: Limits, frame: Frame, point: Array, confirming: Collection[int]) -> Result:

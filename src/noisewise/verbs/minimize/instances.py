@@ -19,7 +19,7 @@ from noisewise.search.instances.levels import Levels
 from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, with_unknown
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.schedule import Reserve
+from noisewise.verbs.campaign.schedule import Reserve
 from noisewise.verbs.minimize.verdict import Verdict
 
 FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one

@@ -24,11 +24,11 @@ from noisewise.search.registry import resolve
 from noisewise.search.settings import Settings, every_setting, unseen
 from noisewise.search.surrogate.levels import coarse
 from noisewise.task.task import Task
-from noisewise.verbs.campaign import Campaign, Past
+from noisewise.verbs.campaign.base import Campaign, Past
+from noisewise.verbs.campaign.schedule import reserve_of, reviewed
 from noisewise.verbs.minimize.by_hand import Dialled, proven
 from noisewise.verbs.minimize.conclusion import conclude
 from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
-from noisewise.verbs.minimize.schedule import reserve_of, reviewed
 from noisewise.verbs.minimize.verdict import Verdict
 
 

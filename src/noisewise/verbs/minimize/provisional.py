@@ -9,8 +9,8 @@ from noisewise.result import Trial
 from noisewise.search.surrogate.summary import estimate_at
 from noisewise.stats.informed import ENOUGH, informed_interval, tail_arms
 from noisewise.stats.intervals import Estimate, two_valued_interval
-from noisewise.verbs.minimize.evidence import Evidence
-from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.frame import Frame
 
 NEAREST = 7  # runs, which stand in for fresh ones
 

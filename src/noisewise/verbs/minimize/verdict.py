@@ -16,8 +16,8 @@ from noisewise.stats.failures import RISK
 from noisewise.stats.intervals import Estimate, difference_interval, mean_interval
 from noisewise.stats.weighted import weighted_interval
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.evidence import Evidence
-from noisewise.verbs.minimize.schedule import Reserve
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.schedule import Reserve
 
 
 @dataclass

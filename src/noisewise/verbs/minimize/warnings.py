@@ -14,9 +14,9 @@ from noisewise.stats.failures import OFTEN, Tally, is_flakier, seems_flakier
 from noisewise.stats.intervals import Estimate
 from noisewise.stats.weighted import scatter_against_errors
 from noisewise.task.task import Task
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.frame import Frame
 from noisewise.verbs.minimize.bounds import pressed_bounds
-from noisewise.verbs.minimize.evidence import Evidence
-from noisewise.verbs.minimize.frame import Frame
 
 NEIGHBOURS = 10  # settings nearest to the answer
 SHARPEST = 0.4  # the power of the distance by which differences shrink at a cusp. Noise has 0, and a bowl 2.

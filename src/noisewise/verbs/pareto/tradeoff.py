@@ -21,10 +21,10 @@ from noisewise.stats.intervals import UNBOUNDED, Estimate
 from noisewise.stats.strata import Guide
 from noisewise.task.goals import signs_of
 from noisewise.task.task import Task
-from noisewise.verbs.campaign import Campaign, Past
-from noisewise.verbs.minimize.evidence import Evidence
+from noisewise.verbs.campaign.base import Campaign, Past
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.campaign.schedule import front_size
 from noisewise.verbs.minimize.instances import shuffled
-from noisewise.verbs.minimize.schedule import front_size
 from noisewise.verbs.pareto.conclusion import NO_CONFLICT, sifted
 from noisewise.verbs.pareto.front import Front, FrontPoint, keeps
 from noisewise.verbs.pareto.verdict import (

@@ -17,7 +17,7 @@ from noisewise.stats.intervals import Estimate
 from noisewise.stats.pooled import pooled_intervals
 from noisewise.stats.strata import Guide, Noise, mean_over
 from noisewise.stats.weighted import weighted_interval
-from noisewise.verbs.minimize.evidence import Evidence
+from noisewise.verbs.campaign.evidence import Evidence
 
 ENOUGH_ALONE = 6  # fresh runs, from which on a setting's own skew counts too
 

@@ -13,7 +13,7 @@ from noisewise.study.settings import settings_of
 from noisewise.task.space import Space
 from noisewise.task.task import Task
 from noisewise.task.wording import format_setting
-from noisewise.verbs.minimize.schedule import reserve_of
+from noisewise.verbs.campaign.schedule import reserve_of
 
 
 def has_room(task: Task, record: Record) -> bool:

@@ -9,7 +9,7 @@ from noisewise.study.record import Record, Restart
 from noisewise.task.space import Space
 from noisewise.task.task import Task
 from noisewise.verbs.books import books_for
-from noisewise.verbs.campaign import Campaign, Ending, Past, Plan
+from noisewise.verbs.campaign.base import Campaign, Ending, Past, Plan
 
 
 class Replay:

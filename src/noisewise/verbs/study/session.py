@@ -13,8 +13,8 @@ from noisewise.study.record import Record
 from noisewise.study.settings import amendments
 from noisewise.task.instances import checked_instances
 from noisewise.verbs.books import books_for
-from noisewise.verbs.campaign import Ending
-from noisewise.verbs.minimize.steering import Steering
+from noisewise.verbs.campaign.base import Ending
+from noisewise.verbs.campaign.steering import Steering
 from noisewise.verbs.study.change import change_event, has_room
 from noisewise.verbs.study.replay import Replay
 

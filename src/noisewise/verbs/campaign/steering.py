@@ -9,8 +9,8 @@ from noisewise.running.objective import Outcome
 from noisewise.running.pace import Pace
 from noisewise.search import Auto
 from noisewise.task.task import MAX_BUDGET
-from noisewise.verbs.campaign import Campaign, Ending, Plan
-from noisewise.verbs.minimize.schedule import reserve_of
+from noisewise.verbs.campaign.base import Campaign, Ending, Plan
+from noisewise.verbs.campaign.schedule import reserve_of
 
 FIRST_PLAN = 30  # evaluations, while neither a budget nor the clock says how many there will be
 STAGES = (100, 300)  # with a tolerance, `auto` plans on these first, so that it finds the answer early if it can

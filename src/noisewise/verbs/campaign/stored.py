@@ -1,4 +1,4 @@
-"""`minimize` and `maximize` with a `store`."""
+"""A run with a `store`."""
 
 import os
 from collections.abc import Mapping

@@ -15,8 +15,8 @@ from noisewise.search.headroom import Headroom
 from noisewise.search.registry import resolve
 from noisewise.task.space import Space
 from noisewise.task.task import Task
-from noisewise.verbs.minimize.frame import Frame
-from noisewise.verbs.minimize.schedule import front_size, reserve_of
+from noisewise.verbs.campaign.frame import Frame
+from noisewise.verbs.campaign.schedule import front_size, reserve_of
 
 
 class Past(NamedTuple):

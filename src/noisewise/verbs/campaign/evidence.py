@@ -14,7 +14,7 @@ from noisewise.stats.informed import informed_interval
 from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.stats.surroundings import LEAST_RUNS, Noise, Runs, noise_around
 from noisewise.task.space import Space
-from noisewise.verbs.minimize.frame import Frame
+from noisewise.verbs.campaign.frame import Frame
 
 FEW_LEVELS = 16  # of an input, one step of which may change everything
 LATEST = 2000  # trials that are enough to show the noise
