@@ -71,7 +71,7 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     room = np.array([root - bounds[0], bounds[1] - root])
     cornered = (room < 2 * arms[::-1] + integer) & (arms[::-1] < np.ptp(visits.x) / 5) & (evidence[::-1] > SURE - 1)
     if (unseen := (evidence < evidence_needed(belief, calls.count)) & ~cornered).any():
-        return missing(root, _no_crossing(belief, unseen))
+        return missing(root, _no_crossing(belief, unseen, room < 0))
 
     ends = root + np.array([-1, 1]) * (arms + 4e-16 * abs(root))
     warnings = list(allowance.warnings)
@@ -102,9 +102,12 @@ def _slopes(belief: Belief) -> bool:
     return bool(np.max(np.abs(sums) / np.sqrt(low * (all_ - low) / all_)) > 3 * belief.noise)
 
 
-def _no_crossing(belief: Belief, unseen: Array) -> str:
+def _no_crossing(belief: Belief, unseen: Array, outside: Array) -> str:
     if not _slopes(belief):
         return "No root was found: no slope stood out from the noise. g may be flat, or it may take a larger budget."
+    if (past := unseen & outside).any():
+        side = past.argmax()
+        return f"No root was found: the slope points {_SIDES[side]} the {_BOUNDS[side]}. Look there."
     hint = "" if unseen.all() else f" If there is a root, it lies {_SIDES[unseen.argmax()]} the calls that show a sign."
     return f"No root was found: g was not seen to change sign.{hint}"
 
