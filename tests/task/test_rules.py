@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import noisewise as nw
+from noisewise.search.rounding import rounded_row
+from noisewise.task.constraints import Constraints
+from noisewise.task.space import Space
 from noisewise.task.task import Task
 
 SPACE = {
@@ -149,3 +152,8 @@ def test_a_measurement_that_breaks_a_rule_is_learnt_from_and_never_the_answer():
         study.tell(trial, -trial.x["a"])
         assert study.result().x["a"] <= 10
     assert study.result().x == {"a": 10}
+
+
+def test_a_setting_where_two_rules_meet_is_still_rounded_for_a_person():
+    rules = Constraints(["a + b == 100", "a <= 2 * b"], Space(dict.fromkeys("ab", (0, 100))))
+    assert rounded_row(np.array([200 / 3, 100 / 3]), rules).tolist() == [66.6, 33.4]

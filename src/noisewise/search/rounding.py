@@ -1,6 +1,7 @@
 """Settings that a person can dial in."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from noisewise.task.constraints import Constraints
 from noisewise.task.space import Real
 
 STEPS = 500  # at least this many different values remain in a range
+NUDGES = 200
 
 
 def rounded_row(row: Array, constraints: Constraints) -> Array:
@@ -30,7 +32,12 @@ def rounded_row(row: Array, constraints: Constraints) -> Array:
         candidate = tidy(row, extra)
         if constraints.broken_by(candidate) is not None and (repair := Repair(constraints)).edges:
             steps = np.array([10.0 ** -(decimals[i] + extra) if i in decimals else 0 for i in range(len(row))])
-            candidate = tidy(repair.walk(candidate[None], steps)[0], extra)
+            walked = tidy(repair.walk(candidate[None], steps)[0], extra)
+            # Where two rules meet, no single step may help, and several inputs must move at once.
+            moves = np.random.default_rng(0).integers(-2, 3, (NUDGES, len(row)))
+            nudged = candidate + steps * moves[np.argsort((np.abs(moves) * (steps > 0)).sum(axis=1), kind="stable")]
+            others = (tidy(each, extra) for each in nudged[constraints.hold(nudged)])
+            candidate = next((each for each in chain([walked], others) if constraints.broken_by(each) is None), walked)
         if constraints.broken_by(candidate) is None:
             return candidate
     return row

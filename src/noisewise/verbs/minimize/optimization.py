@@ -181,6 +181,8 @@ class Optimization(Campaign):
         task, budget = self.task, self.task.budget
         if budget is None or task.limits or task.instances or self._ended is not Status.BUDGET_SPENT:
             return
+        if not isinstance(self.method, Auto):  # a paper's method has laid out its runs in advance
+            return
         usual = reserve_of(task, budget)
         spare = self.issued - (budget - sum(usual))
         if spare >= 0 and (self.nfev % (1 + budget // 200) == 0 or self.issued == self._search_ends):
