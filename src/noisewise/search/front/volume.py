@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import operator
+
 import moocore
 import numpy as np
 
@@ -10,33 +13,33 @@ from noisewise.arrays import Array
 MARGIN = 0.1  # from the front's worst values to the reference point, as a share of the front's extent
 STEEPEST = 50  # a trade-off that gives up this many times what it gains is none: it is only noise in the other goal
 LEAST_EXTENT = 1e-3  # of the spread of all outcomes, for a front that is one point
+MAX_STAIRS = 300  # outcomes among which the best few are found exactly; the time grows with the square of this
 
 
 class Gap:
     """What some outcomes leave undominated, as boxes, so that the gain from one more is quick to find for many."""
 
     def __init__(self, taken: Array, reference: Array) -> None:
-        lows, highs = np.full((1, len(reference)), -np.inf), reference[None]
-        for outcome in taken[np.argsort(taken[:, 0])]:
-            hit = (highs > outcome).all(axis=1)
-            parts, low = [(lows[~hit], highs[~hit])], lows[hit]
-            for axis, edge in enumerate(outcome):
-                high = highs[hit]
-                high[:, axis] = edge
-                parts.append((low[low[:, axis] < edge], high[low[:, axis] < edge]))
-                low[:, axis] = np.maximum(low[:, axis], edge)
-            lows, highs = map(np.vstack, zip(*parts, strict=True))
-        self._lows, self._highs = lows, highs
+        # There are so few boxes that lists are far quicker than arrays.
+        boxes: list[tuple[list[float], list[float]]] = [([-math.inf] * len(reference), reference.tolist())]
+        for outcome in sorted(taken.tolist()):
+            whole, boxes = boxes, []
+            for low, high in whole:
+                if any(map(operator.le, high, outcome)):
+                    boxes.append((low, high))
+                    continue
+                for axis, edge in enumerate(outcome):
+                    if low[axis] < edge:
+                        boxes.append((low.copy(), [*high[:axis], edge, *high[axis + 1 :]]))
+                        low[axis] = edge
+        self._lows, self._highs = np.array(boxes).reshape(-1, 2, len(reference)).transpose(1, 2, 0)[..., None]
 
     def gain(self, outcomes: Array) -> Array:
         """The hypervolume that each would add. The goals are the first axis."""
-        total = np.zeros(outcomes.shape[1:], outcomes.dtype)
-        for low, high in zip(self._lows.tolist(), self._highs.tolist(), strict=True):
-            volume = high[0] - np.clip(outcomes[0], low[0], high[0])
-            for axis in range(1, len(low)):
-                volume *= high[axis] - np.clip(outcomes[axis], low[axis], high[axis])
-            total += volume
-        return total
+        flat, volumes = outcomes.reshape(len(outcomes), -1), np.ones(1, outcomes.dtype)
+        for low, high, row in zip(self._lows.astype(flat.dtype), self._highs.astype(flat.dtype), flat, strict=True):
+            volumes = volumes * np.maximum(high - np.maximum(row, low), 0)
+        return np.asarray(volumes.sum(axis=0).reshape(outcomes.shape[1:]))
 
 
 def extent_of(outcomes: Array) -> tuple[Array, Array]:
@@ -50,18 +53,47 @@ def extent_of(outcomes: Array) -> tuple[Array, Array]:
     return front.min(axis=0), np.maximum(np.ptp(front, axis=0), least)
 
 
-def handful(scaled: Array, size: int) -> list[int]:
+def handful(scaled: Array, size: int, margin: float = MARGIN) -> list[int]:
     """Which few outcomes have the most hypervolume together, in the order of the first goal. The front spans 0 to 1."""
-    places = np.flatnonzero(moocore.is_nondominated(scaled))
-    front, reference = scaled[places], np.full(scaled.shape[1], 1 + MARGIN)
+    reference = np.full(scaled.shape[1], 1 + margin)
+    places = np.flatnonzero(moocore.is_nondominated(scaled) & (scaled < reference).all(axis=1))
+    if not len(places):
+        return [int(np.argmin(scaled.max(axis=1)))]
+    places = places[np.argsort(scaled[places, 0])]
+    choose = _best_stairs if len(reference) == 2 else _best_by_swaps
+    return list(places[sorted(choose(scaled[places], size, reference))].tolist())
+
+
+def _best_stairs(front: Array, size: int, reference: Array) -> list[int]:
+    """Of a front of two goals, in order, by dynamic programming."""
+    kept = np.arange(len(front))
+    if len(front) > MAX_STAIRS:  # evenly along the front
+        along = front[:, 0] - front[:, 1]
+        kept = np.unique(along.searchsorted(np.linspace(along[0], along[-1], MAX_STAIRS)))
+    widths, heights = reference[0] - front[kept, 0], front[kept, 1]
+    added = widths[:, None] * (heights - heights[:, None])  # by the row's step, after the column's
+    added[added <= 0] = -np.inf
+    volumes, before = widths * (reference[1] - heights), []  # the most that stairs have which end at each
+    for _ in range(min(size, len(kept)) - 1):
+        if np.isinf((longer := added + volumes).max()):
+            break
+        before.append(longer.argmax(axis=1))
+        volumes = longer.max(axis=1)
+    steps = [int(np.argmax(volumes))]
+    for earlier in reversed(before):
+        steps.append(earlier[steps[-1]])
+    return list(kept[steps].tolist())
+
+
+def _best_by_swaps(front: Array, size: int, reference: Array) -> list[int]:
+    """Greedily, and then each in turn gives way to a better one."""
     chosen: list[int] = []
     unchanged = 0
-    for _ in range(5 * size):  # greedily, and then each in turn gives way to a better one
+    for _ in range(5 * size):
         others = chosen if len(chosen) < size else chosen[1:]
         gains = Gap(front[others], reference).gain(front.T)
         if gains.max() <= 0 or unchanged == size:
             break
         best = int(np.argmax(gains))
         unchanged, chosen = (unchanged + 1) * (best in chosen), [*others, best]
-    chosen = chosen or [int(np.argmin(front.max(axis=1)))]
-    return sorted(places[chosen].tolist(), key=lambda place: scaled[place, 0])
+    return chosen
