@@ -1,4 +1,4 @@
-"""How many runs are kept back from the search, for the verdict."""
+"""How many runs are kept back from the search, for the verdict, and the order of the instances."""
 
 from __future__ import annotations
 
@@ -53,6 +53,12 @@ def front_size(task: Task, budget: int | None) -> int:
         return 1
     size = 1 + bisect.bisect_right(FRONT_BUDGETS, math.inf if budget is None else budget)
     return size + (len(task.goals) > 2 and size > 4)
+
+
+def shuffled(task: Task) -> list[int]:
+    """The instances' places, in the order in which the search takes them up."""
+    order: list[int] = np.random.default_rng([task.seed, 1]).permutation(len(task.instances)).tolist()
+    return order
 
 
 def _for_front(task: Task, budget: int) -> Reserve:

@@ -19,7 +19,7 @@ from noisewise.search.instances.levels import Levels
 from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, with_unknown
 from noisewise.task.task import Task
-from noisewise.verbs.campaign.schedule import Reserve
+from noisewise.verbs.campaign.schedule import Reserve, shuffled
 from noisewise.verbs.minimize.verdict import Verdict
 
 FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one
@@ -29,12 +29,6 @@ RUNS_PER_SMALL = 7  # of the answer, for each of the smallest instances that is 
 NEW = 4.0  # the variance of what is expected of an instance that is not run, over that of one run
 
 _Values = dict[int, list[float]]  # by instance
-
-
-def shuffled(task: Task) -> list[int]:
-    """The instances' places, in the order in which the search takes them up."""
-    order: list[int] = np.random.default_rng([task.seed, 1]).permutation(len(task.instances)).tolist()
-    return order
 
 
 def for_search(task: Task) -> list[int]:

@@ -23,8 +23,7 @@ from noisewise.task.goals import signs_of
 from noisewise.task.task import Task
 from noisewise.verbs.campaign.base import Campaign, Past
 from noisewise.verbs.campaign.evidence import Evidence
-from noisewise.verbs.campaign.schedule import front_size
-from noisewise.verbs.minimize.instances import shuffled
+from noisewise.verbs.campaign.schedule import front_size, shuffled
 from noisewise.verbs.pareto.conclusion import NO_CONFLICT, sifted
 from noisewise.verbs.pareto.front import Front, FrontPoint, keeps
 from noisewise.verbs.pareto.verdict import (
