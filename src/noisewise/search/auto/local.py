@@ -10,6 +10,7 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.search.auto.cloud import Cloud
+from noisewise.search.auto.sharpening import sharpened
 from noisewise.search.auto.stage import Stage
 from noisewise.search.base import Observation, Proposal, SearchTask
 from noisewise.search.history import History
@@ -93,4 +94,5 @@ class Local(Stage):
             self._queue.clear()
 
     def recommend(self) -> Array:
-        return self.descent.with_choices(self._lowest())
+        descent = self.descent
+        return descent.with_choices(sharpened(descent.task, descent.history, self._lowest()))

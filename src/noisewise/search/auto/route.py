@@ -90,11 +90,7 @@ class Route:
     def _has_time_to_descend(self, survey: Survey) -> bool:
         """A survey that was meant to take the whole budget may be lost, as it is on a steep slope in many inputs."""
         dim = self._task.space.dim
-        return survey.steep and self._is_plain() and self._left - len(survey.history) >= MIN_DESCENT * dim
-
-    def _is_plain(self) -> bool:
-        """The local stages know nothing of rules, limits and conditions."""
-        return self._task.region is None and not self._task.limits and not self._task.space.conditions
+        return survey.steep and self._task.plain and self._left - len(survey.history) >= MIN_DESCENT * dim
 
     def _is_table(self) -> bool:
         space = self._task.space
@@ -103,7 +99,7 @@ class Route:
 
     def _survey_budget(self) -> int:
         task, space, budget = self._task, self._task.space, self._left
-        if not self._is_plain():
+        if not task.plain:  # the local stages know nothing of rules, limits and conditions
             return budget
         if space.categorical.any():
             return budget if budget <= MAX_SURVEY_OF_CHOICES else max(MAX_SITES, budget // 2)

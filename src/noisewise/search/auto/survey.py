@@ -11,6 +11,7 @@ from noisewise.search.auto.candidates import Candidates
 from noisewise.search.auto.knowledge import Knowledge, Pool
 from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
 from noisewise.search.auto.pruning import pruned
+from noisewise.search.auto.sharpening import sharpened
 from noisewise.search.auto.terrain import Terrain
 from noisewise.search.base import Observation, SearchTask
 from noisewise.search.surrogate.gp import GaussianProcess, fit
@@ -58,9 +59,8 @@ class Survey(Modelled):
             return np.asarray(self.history.points[np.nanargmin(self.history.values)])
         (model, terrain), start = self._fit(), self._task.start
         best = Candidates(model, terrain, np.random.default_rng(0)).lowest(self._best, rounds=6)
-        if start is None:
-            return best
-        return pruned(model, terrain, best, start, PRUNING_COST)
+        best = sharpened(self._task, self.history, best)
+        return best if start is None else pruned(model, terrain, best, start, PRUNING_COST)
 
     def basin(self, best: Array) -> Array | None:
         """The covariance of the numbers in the good region around `best`, or None if there is no model yet."""

@@ -33,7 +33,7 @@ class Regression:
     ) -> None:
         self._groups, self._room, self._nearness = groups, room, nearness
         self._prior = np.append(VAGUE, np.ones(len(room) - 1))
-        shared = _SharedNoise(blocks) if blocks is not None else None
+        shared = SharedNoise(blocks) if blocks is not None else None
         if shared is None:  # at first, only a value's own size can warn of its noise
             above = np.maximum(values - np.quantile(values, 0.1) - 2, 0)
             variance = 0.3 * (1 + above**2 + np.maximum(-values - 3, 0) ** 2)
@@ -112,7 +112,7 @@ def fit_variance(causes: Array, squares: Array, weights: Array) -> Array:
     return np.asarray(variance + 0.03 * np.median(variance))
 
 
-class _SharedNoise:
+class SharedNoise:
     """Common random numbers, as a random effect of each block."""
 
     def __init__(self, blocks: Array) -> None:

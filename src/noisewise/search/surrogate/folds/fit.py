@@ -1,0 +1,90 @@
+"""A least-squares fit of folds."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize
+
+from noisewise.arrays import Array
+from noisewise.search.surrogate.folds.sample import Sample, left_out
+
+REACH = 2.0  # of the lowest point from the centre, in deviations of the runs
+BEND_DOUBT, ROUNDING, ROUNDING_DOUBT = 0.15, -2.0, 2.0  # priors; the rounding is a logarithm, for values of unit size
+MAX_STEPS = 25  # a fit that has not settled by then is of the wrong model
+
+
+class Fit:
+    """level + (exp(bend · h) - 1) / bend, where h is a sum of `terms` and of folds sqrt(u² + r²) - r.
+
+    Each u is linear in the offsets, which are measured in columns of `root`, and r rounds its fold off. The `slopes` of
+    the u are one for each input, or a whole matrix, or none. The bend lets the walls steepen or level out.
+    """
+
+    def __init__(
+        self, sample: Sample, root: Array, slopes: Array, terms: Array | None = None, start: Array | None = None
+    ) -> None:
+        self._root, self._at = root, np.linalg.solve(root, sample.offsets.T).T
+        self._terms, count = self._at if terms is None else terms, min(len(slopes), len(root))
+        parts = [
+            np.array([np.quantile(sample.values, 0.05), 0.01]),
+            np.zeros(len(root)) if start is None else start,
+            np.zeros(count),
+            np.full(count, ROUNDING),
+            slopes,
+        ]
+        self._ends, first = np.cumsum([len(part) for part in parts[:-1]]), np.concatenate(parts)
+        firmness = np.zeros(len(first))
+        firmness[1], firmness[self._ends[2] : self._ends[3]] = 1 / BEND_DOUBT, 1 / ROUNDING_DOUBT
+        prior = sample.noise * np.diag(firmness)[firmness > 0]
+
+        def residuals(parameters: Array) -> Array:
+            misses = sample.weighed((self._predict(parameters)[0] - sample.values)[:, None])[:, 0]
+            return np.append(misses, prior @ (parameters - first))
+
+        def jacobian(parameters: Array) -> Array:
+            return np.vstack([sample.weighed(self._predict(parameters, derive=True)[1]), prior])
+
+        runs = len(sample.values)
+        found = optimize.least_squares(
+            residuals, first, jacobian, method="lm", x_scale=1.0, ftol=0.1 / runs, max_nfev=MAX_STEPS
+        )
+        self._parameters: Array = found.x
+        self.errors = left_out(found.jac[:runs], found.fun[:runs])  # of each run, as the others predict it
+
+    @property
+    def rounding(self) -> float:
+        """Of the sharpest fold, in the values' unit."""
+        return float(self._parts(self._parameters)[3].min())
+
+    def lowest(self) -> Array:
+        """As an offset."""
+        _, plane, shifts, roundings, slopes = self._parts(self._parameters)
+
+        def height(at: Array) -> tuple[float, Array]:
+            across = at @ slopes + shifts
+            folds = np.hypot(across, roundings)
+            stay = 1e-3 * at  # an idle input keeps its value
+            return float(at @ (plane + stay) + folds.sum()), plane + 2 * stay + slopes @ (across / folds)
+
+        bounds = [(-REACH, REACH)] * len(plane)
+        return np.asarray(self._root @ optimize.minimize(height, 0 * plane, jac=True, bounds=bounds).x)
+
+    def _parts(self, parameters: Array) -> tuple[Array, Array, Array, Array, Array]:
+        outer, coefficients, shifts, roundings, slopes = np.split(parameters, self._ends)
+        dim = len(self._root)
+        matrix = np.diag(slopes) if len(slopes) == dim else slopes.reshape(dim, -1)
+        return outer, coefficients, shifts, np.exp(np.clip(roundings, -20, 20)), matrix
+
+    def _predict(self, parameters: Array, *, derive: bool = False) -> tuple[Array, Array]:
+        (level, bend), coefficients, shifts, roundings, slopes = self._parts(parameters)
+        across = self._at @ slopes + shifts
+        folds = np.sqrt(across**2 + roundings**2)
+        height = self._terms @ coefficients + (folds - roundings).sum(axis=1)
+        rise = np.expm1(np.clip(bend * height, -20, 20))
+        if not derive:
+            return level + rise / bend, height[:0]
+        sides, turned = across / folds, len(parameters) - self._ends[3] != len(self._root)
+        by_slopes = (self._at[:, :, None] * sides[:, None]).reshape(len(sides), -1) if turned else self._at * sides
+        inner = np.hstack([self._terms, sides, roundings**2 / folds - roundings, by_slopes]) * (1 + rise[:, None])
+        by_bend = (height * (1 + rise) - rise / bend) / bend
+        return level + rise / bend, np.column_stack([np.ones(len(height)), by_bend, inner])
