@@ -135,3 +135,14 @@ def test_a_steep_valley_in_many_inputs_is_descended_on_a_small_budget():
 
     # On the valley's floor, the mean is about 3.
     assert np.median([nw.minimize(zakharov, [(-0.8, 1.2)] * 8, 250, seed=seed).fun for seed in range(3)]) < 0.5
+
+
+def test_sixty_runs_are_enough_to_follow_a_steep_valley():
+    rng, bottom = np.random.default_rng(9), np.array([0.6, 0.6, -0.6, 0.6, -0.6, -0.6, 0.6, -0.3])
+
+    def zakharov(x):
+        total = 0.5 * np.arange(1, 9) @ (x - bottom)
+        return (x - bottom) @ (x - bottom) + total**2 + total**4 + 0.001 * rng.normal()
+
+    # The valley's floor is about 2.6 high in the middle of the box.
+    assert np.median([nw.minimize(zakharov, [(-1, 1)] * 8, 60, seed=seed).fun for seed in range(5)]) < 1

@@ -15,10 +15,14 @@ from noisewise.task.space import Space
 SCOUT_DOUBT = 5.0  # times the model's own
 
 
-def opening_design(space: Space, size: int, start: Array | None, rng: np.random.Generator) -> Array:
-    """Of several Latin hypercubes, the one whose closest points are farthest apart."""
+def opening_design(space: Space, size: int, start: Array | None, rng: np.random.Generator, width: float = 1.0) -> Array:
+    """Of several Latin hypercubes, the one whose closest points are farthest apart. Its numbers span `width`."""
     shape = (30, size, space.dim)
     designs = (np.argsort(rng.random(shape), axis=1) + rng.random(shape)) / size
+    if width < 1:
+        numbers = ~coarse(space)
+        designs[:, :, numbers] = 0.5 + width * (designs[:, :, numbers] - 0.5)
+        designs[:, -1, numbers] = 0.5
     if start is not None:
         designs[:, 0] = start
     designs = space.snap(designs)

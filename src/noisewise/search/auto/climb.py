@@ -8,7 +8,7 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.search.auto.candidates import Candidates
-from noisewise.search.auto.hunt import Entrants, Hunt
+from noisewise.search.auto.hunt import Entrants, Hunt, Temper
 from noisewise.search.auto.knowledge import Challenge, Pool, prospect
 from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
 from noisewise.search.auto.pruning import pruned
@@ -21,9 +21,8 @@ from noisewise.search.surrogate.summary import sites_of
 
 OPENING = 5  # points; a firm prior makes more of them a waste, unless many inputs have to be screened
 OPENING_PER_INPUT, MOST_OPENING = 0.5, 0.3  # the latter as a share of the budget
-FIRST_BOLDNESS, LAST_BOLDNESS = 1.2, 1.0  # times the model's doubt: an early find has time to pay
 RUN_OFF_AT, FINALISTS = 0.7, 8  # the share of the budget from which leaders may be run again, and how many
-KEENNESS = 2.0  # on the worth of a repeat, which also spares the verdict and lends it its scatter
+KEENNESS = 1.35  # on the worth of a repeat, which also spares the verdict and lends it its scatter
 PRUNE_FROM, PRUNE_EVERY = 0.5, 0.12  # shares of the budget
 PRUNING_COST = 0.1  # of the gain over x0: among dozens of flags, luck alone seems to give that much
 FAR = 10.0  # a margin that no doubt of the model's bridges
@@ -76,17 +75,17 @@ class Climb(Modelled):
         self._terrain, self._best, settings = standings.terrain, standings.leaders[0], standings.settings
         if settings.noise_sd:
             self._repeats = math.ceil(min(self._budget, 4 * len(self.history)) / MAX_POINTS)
-        boldness = FIRST_BOLDNESS + (LAST_BOLDNESS - FIRST_BOLDNESS) * self._progress
+        temper = Temper.at(self._progress)
         run_off = not settings.exact and (self._progress >= RUN_OFF_AT or len(self.history) >= OPEN_ENDED_PLAN)
         count = min(int(CHOICE_PER_RUN * (self._stale(len(self.history)) + len(pending))), MAX_SHORTLIST)
         finalists, seen = self._finalists(standings, KEENNESS * run_off), np.vstack([settings.points, *pending])
         entrants = Entrants.joined(
             finalists,
             Entrants.alike(np.vstack([self._doubtful(standings, run_off=run_off), self._plainer(standings)]), FAR, 1),
-            self._hunt.newcomers(standings, seen, count, boldness, self._rng),
+            self._hunt.newcomers(standings, seen, count, temper, self._rng),
             Entrants.alike(seen[len(settings.points) :], 0, 0),
         )
-        return Challenge(standings.model, *entrants, len(pending), boldness, len(finalists.points) * run_off)
+        return Challenge(standings.model, *entrants, len(pending), temper.boldness, len(finalists.points) * run_off)
 
     def _finalists(self, standings: Standings, keenness: float) -> Entrants:
         """The leader, and those of the others that are likeliest to overtake it."""

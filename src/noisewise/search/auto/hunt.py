@@ -19,7 +19,24 @@ MUTATIONS = 2.5  # inputs that change in a mutant, on average
 STEPS, CLIMBERS = 3, 2  # rounds, and the points whose neighbours the next one looks at
 MAX_CHANGES = 200  # neighbours of one point
 WARINESS = 0.5  # the power of the chance of success; under 1, since the model has seen the failures as bad values too
+AT_AN_END = 0.05  # of the values' spread, in favour of a first or last level: many effects run one way all along
+HOPELESS = 3.0  # the distance from the best beyond which scepticism grows no more
 CAUTION, SURE = 1.0, 0.95  # for an answer that has not been run: deviations against it, and its chance of success
+
+
+class Temper(NamedTuple):
+    """An early find has time to pay, so a hunt starts bold and ends wary."""
+
+    boldness: float  # times the model's doubt
+    ambition: float  # the gain, in the values' spread, that is too small to be worth a run
+    scepticism: float  # the doubt falls at this rate with the distance from the best: poor settings seldom surprise
+
+    @classmethod
+    def at(cls, progress: float) -> Temper:
+        return cls(*(first + (last - first) * progress for first, last in zip(FIRST_TEMPER, LAST_TEMPER, strict=True)))
+
+
+FIRST_TEMPER, LAST_TEMPER = Temper(1.3, 0.25, 0.02), Temper(1.05, 0.08, 0.18)
 
 
 class Entrants(NamedTuple):
@@ -43,21 +60,20 @@ class Hunt:
         self._task, space = task, task.space
         self._axes = np.repeat(np.arange(space.dim), space.levels)  # with the next, every change of one input
         self._places = np.concatenate([level_places(space, axis) for axis in range(space.dim)])
+        self._ordered = np.flatnonzero(~space.categorical & (space.levels > 2))
+        self._ends = np.reshape([level_places(space, axis)[[0, -1]] for axis in self._ordered], (-1, 2))
         self._every_setting = every_setting(task)
 
     def newcomers(
-        self, standings: Standings, seen: Array, count: int, boldness: float, rng: np.random.Generator
+        self, standings: Standings, seen: Array, count: int, temper: Temper, rng: np.random.Generator
     ) -> Entrants:
         """The most promising of the settings that have not been `seen`."""
         terrain, found, promises = standings.terrain, [Entrants.alike(seen[:0], 0, 0)], [np.zeros(0)]
         points = unseen(self._first_guesses(standings, rng), seen)
         while len(points):
-            mean, variance = standings.model.marginal(points)
-            # While no leader keeps the limits, it is no mark to beat.
-            leads = (standings.losses[0] - mean - standings.toll(points)) * standings.safe
-            weights = terrain.chance(points) ** (2 if self._task.limits else WARINESS) + 1e-50
-            found.append(Entrants(points, leads, weights))
-            promises.append(promise := prospect(leads, boldness * np.sqrt(variance)) * weights)
+            entrants, promise = self._appraised(standings, points, temper)
+            found.append(entrants)
+            promises.append(promise)
             if promise.max() <= promises[-2].max(initial=0) or len(found) > STEPS or self._every_setting is not None:
                 break
             seen, climbers = np.vstack([seen, points]), points[np.argsort(-promise)[:CLIMBERS]]
@@ -76,6 +92,19 @@ class Hunt:
                 break
             best = points[index]
         return np.asarray(best)
+
+    def _appraised(self, standings: Standings, points: Array, temper: Temper) -> tuple[Entrants, Array]:
+        """The points as entrants, and the worth of a run of each."""
+        mean, variance = standings.model.marginal(points)
+        gaps = mean + standings.toll(points) - standings.losses[0]
+        ends = (points[:, self._ordered, None] == self._ends).sum(axis=(1, 2))
+        # While no leader keeps the limits, it is no mark to beat.
+        leads = (AT_AN_END * ends - gaps - temper.ambition) * standings.safe
+        weights = standings.terrain.chance(points) ** (2 if self._task.limits else WARINESS) + 1e-50
+        # A prospect scales with its lead and its doubt together, so this is the same as shrinking the doubt.
+        shrink = np.exp(-temper.scepticism * np.clip(gaps, 0, HOPELESS) * standings.safe)
+        entrants = Entrants(points, leads / shrink, weights * shrink)
+        return entrants, prospect(entrants.leads, temper.boldness * np.sqrt(variance)) * entrants.weights
 
     def _first_guesses(self, standings: Standings, rng: np.random.Generator) -> Array:
         if self._every_setting is not None:

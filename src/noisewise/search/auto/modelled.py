@@ -37,13 +37,15 @@ class Modelled(Stage):
 
     _runs_per_retry = 10
 
-    def __init__(self, task: SearchTask, rng: np.random.Generator, opening: int, repeats: int) -> None:
+    def __init__(
+        self, task: SearchTask, rng: np.random.Generator, opening: int, repeats: int, width: float = 1.0
+    ) -> None:
         self._task, self._space, self._rng = task, task.space, rng
         self._budget, self._repeats = task.budget or OPEN_ENDED_PLAN, repeats
         self.history = History(task.space.dim)
         self._terrain = Terrain(task)
         self._best = self._terrain.allowed(np.full((1, task.space.dim), 0.5))[0] if task.start is None else task.start
-        design = self._terrain.allowed(opening_design(task.space, opening, task.start, rng), rng)
+        design = self._terrain.allowed(opening_design(task.space, opening, task.start, rng, width), rng)
         self._opening: deque[Array] = deque(unseen(design, design[:0]))
         self._queue: deque[Proposal] = deque()
         self._pending: dict[int, Array] = {}  # by tag

@@ -11,6 +11,7 @@ from noisewise.search.auto.cloud import Cloud
 from noisewise.search.auto.evolution import LONG, SHORT, Evolution
 from noisewise.search.auto.local import Descent
 from noisewise.search.auto.probe import Probe, probe_size
+from noisewise.search.auto.pursuit import Pursuit
 from noisewise.search.auto.refinement import Refinement
 from noisewise.search.auto.runoff import RunOff
 from noisewise.search.auto.stage import Stage
@@ -30,7 +31,7 @@ MIN_FOR_GRADIENTS = 12  # evaluations, below which no regression on them has a t
 SURVEY_SHARE, LEAST_SURVEY, MOST_SURVEY = 0.2, 200, 1500
 MAX_SURVEY_OF_CHOICES = 400  # evaluations; with more, half are enough to settle the choices
 VAST_GRID, MAX_CLIMB_OF_VAST_GRID = 1e9, 1000  # settings and evaluations, past which levels are better taken as numbers
-MIN_DESCENT = 4  # evaluations for each input, with which evolution beats a survey on a steep slope
+MOST_PURSUIT = 12  # evaluations for each input; with more, evolution has time to learn a valley, and minds noise less
 TOWARDS_X0 = 0.3  # of the way from the middle: x0 is a hint, and the cloud must still cover the cube
 
 
@@ -59,8 +60,10 @@ class Route:
                 return self._find_basin()
             case Survey() if self._survey_budget() < self._left:
                 return self._descend(stage)
-            case Survey() if self._has_time_to_descend(stage):
-                return self._descend(stage)
+            case Survey() if stage.steep and self._task.plain and not self._task.space.categorical.any():
+                if self._left - len(stage.history) > MOST_PURSUIT * self._task.space.dim:
+                    return self._descend(stage)
+                return Pursuit(self._task, self._rng, stage.history)
             case Evolution(rival=Cloud() as rival):
                 return RunOff(stage.descent, stage.cloud, rival)
             case Evolution() | RunOff():
@@ -86,11 +89,6 @@ class Route:
         if descent.budget >= AMPLE_BUDGET:
             return _downhill(descent, Cloud.wide(space), SHORT, basin)
         return _downhill(descent, basin, SHORT, rival)
-
-    def _has_time_to_descend(self, survey: Survey) -> bool:
-        """A survey that was meant to take the whole budget may be lost, as it is on a steep slope in many inputs."""
-        dim = self._task.space.dim
-        return survey.steep and self._task.plain and self._left - len(survey.history) >= MIN_DESCENT * dim
 
     def _is_table(self) -> bool:
         space = self._task.space

@@ -15,20 +15,19 @@ from noisewise.search.auto.sharpening import sharpened
 from noisewise.search.auto.terrain import Terrain
 from noisewise.search.base import Observation, SearchTask
 from noisewise.search.surrogate.gp import GaussianProcess, fit
+from noisewise.search.surrogate.levels import coarse
 from noisewise.search.surrogate.penalties import without_penalties
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
 
 OPENING_SHARE = 0.2  # of the points; in strong noise, fewer leave the model blind to a second basin
+# In many inputs a random point is farther from the optimum than the middle is, so a small budget opens near the middle.
+MANY_INPUTS, AMPLE_POINTS = 5, 7  # the latter times the square of their number, with which the opening fills the cube
 LOST = 0.25  # the noise that the model gives a value for each unit above the lowest, when it explains too little
 QUIET = 0.1  # noise, beside the spread of the values
 PRUNING_COST = 0.015  # of the gain over x0; more would often undo a small gain that is real
 # The knowledge gradient trusts the model, and so can miss a narrow basin for good. With points to spare, some look.
-SCOUT_FROM, SCOUT_EVERY, SCOUT_UNTIL = (
-    40,
-    3,
-    0.75,
-)  # points planned for each input; one in so many; the share of the budget
-MIN_STEEP_INPUTS = 5  # with fewer, a survey covers even a steep valley
+SCOUT_FROM, SCOUT_EVERY = 40, 3  # points planned for each input; one in so many
+SCOUT_UNTIL = 0.75  # of the budget
 MISFIT = 0.03  # two runs that differ by less than this share of their height above the best rule out such noise
 FAIR_TRIAL = 1 / 3  # of its budget, before a survey may be called lost
 
@@ -45,7 +44,9 @@ class Survey(Modelled):
         self._planned = budget // repeats  # points
         every_option = min(int(space.levels[space.categorical].max(initial=2)), self._planned)
         opening = max(min(2 * space.dim + 2, self._planned // 2), round(OPENING_SHARE * self._planned), every_option)
-        super().__init__(task, rng, opening, repeats)
+        numbers = max(np.count_nonzero(~coarse(space)), 1)
+        width = min((self._planned / (AMPLE_POINTS * numbers**2)) ** 0.25, 1.0) if numbers >= MANY_INPUTS else 1.0
+        super().__init__(task, rng, opening, repeats, width)
         self._promising: list[Array] = []
         self._scouts: list[Array] = []
         self._witness: Observation | None = None  # a run that is repeated, with the tag of the repeat
@@ -100,7 +101,7 @@ class Survey(Modelled):
         return max(1, seen / (25 if seen <= 60 else 12))
 
     def _open_question(self) -> Array | None:
-        if self._witness is not None or not self.lost or self._repeats > 1 or self._space.dim < MIN_STEEP_INPUTS:
+        if self._witness is not None or not self.lost or self._repeats > 1 or self._space.dim < MANY_INPUTS:
             return super()._open_question()
         values = self.history.values
         row = np.argsort(values)[np.count_nonzero(~np.isnan(values)) // 8]  # good, yet clear of the best

@@ -44,7 +44,7 @@ FIRM = {
     BOWL: (0.1, 1.0),
     MAIN: (0.7, 0.4),
     QUIRK: (0.08, 1.0),
-    NOISE: (0.04, 1.5),
+    NOISE: (0.05, 1.1),
     GROWTH: (0.08, 0.8),
 }
 NUMBER_LENGTH, NUMBER_DOUBT, COMMON_DOUBT = 0.22, 0.6, 0.45  # with two inputs; the sd of its log, alone and in common

@@ -7,10 +7,10 @@ from scipy import special
 
 from noisewise.arrays import Array
 
-KNEE = 0.65  # the quantile above which only the order of the values is kept
-BAD_SPREAD = 0.25  # one normal score of those, as a share of the range of the good ones
+KNEE = 0.68  # the quantile above which only the order of the values is kept
+BAD_SPREAD = 0.45  # one normal score of those, as a share of the range of the good ones
 SOFTENING = 0.25  # of that range, from the best: where the scale turns from linear to logarithmic
-NOISE_REACH = 1.0  # noise deviations by which it stays linear for longer
+NOISE_REACH = 1.5  # noise deviations by which it stays linear for longer
 
 
 def zoomed(means: Array, noise_sd: float) -> tuple[Array, Array]:
