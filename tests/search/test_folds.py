@@ -46,5 +46,5 @@ def test_a_shortage_that_costs_more_than_a_surplus_is_not_overinsured():
     def cost(x):
         return lopsided(0.4 - x) + 0.1 * rng.normal()
 
-    regrets = [lopsided(0.4 - nw.minimize(cost, [(0, 1)] * 4, 320, seed=seed).x) for seed in range(3)]
-    assert np.median(regrets) < 0.07  # a Gaussian process's lowest point is 0.15 or so above the least mean
+    regrets = [lopsided(0.4 - nw.minimize(cost, [(0, 1)] * 4, 400, seed=seed).x) for seed in range(3)]
+    assert np.median(regrets) < 0.06  # the smooth models alone leave about 0.1

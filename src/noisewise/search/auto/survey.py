@@ -44,7 +44,7 @@ class Survey(Modelled):
         self._planned = budget // repeats  # points
         every_option = min(int(space.levels[space.categorical].max(initial=2)), self._planned)
         opening = max(min(2 * space.dim + 2, self._planned // 2), round(OPENING_SHARE * self._planned), every_option)
-        numbers = max(np.count_nonzero(~coarse(space)), 1)
+        numbers = int(np.count_nonzero(~coarse(space)))
         width = min((self._planned / (AMPLE_POINTS * numbers**2)) ** 0.25, 1.0) if numbers >= MANY_INPUTS else 1.0
         super().__init__(task, rng, opening, repeats, width)
         self._promising: list[Array] = []
