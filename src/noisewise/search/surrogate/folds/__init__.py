@@ -19,7 +19,8 @@ MAX_RUNS = 1500  # the nearest; more would cost as much as the rest of the searc
 RUNS_PER_PARAMETER = 2.5
 SHARES = (1.0, 0.85, 0.7)  # of the runs, the nearest first: far ones tell most, if the model holds that far
 MISFIT = 1.0  # standard errors by which the errors of neighbours may agree
-EVIDENCE = 2.3  # standard errors by which it must beat the smooth models; with less, smooth dips pass for folds
+EVIDENCE = 2.3  # standard errors by which it must beat the smooth models
+FLATTENED, EVIDENCE_IF_FLATTENED = 0.3, 4.0  # a smooth dip with uneven shoulders looks much like folds that level out
 
 
 def lowest_fold(points: Array, values: Array, blocks: Array | None, guess: Array) -> Array | None:
@@ -35,7 +36,8 @@ def lowest_fold(points: Array, values: Array, blocks: Array | None, guess: Array
         folds = min(_folds(sample), key=lambda fit: fit.errors @ fit.errors)
         if sample.misfit(folds.errors) < MISFIT and sample.resolves_bottom(folds.errors):
             sharp = folds.rounding < folds.errors.std()
-            return guess + folds.lowest() if sharp and _evidence(sample, folds) > EVIDENCE else None
+            needed = EVIDENCE_IF_FLATTENED if folds.flattening > FLATTENED else EVIDENCE
+            return guess + folds.lowest() if sharp and _evidence(sample, folds) > needed else None
     return None
 
 

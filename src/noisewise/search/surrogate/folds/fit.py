@@ -56,6 +56,11 @@ class Fit:
         """Of the sharpest fold, in the values' unit."""
         return float(self._parts(self._parameters)[3].min())
 
+    @property
+    def flattening(self) -> float:
+        """The share of their slope that the walls have lost at the highest run; negative if they steepen."""
+        return float(-self._parameters[1] * np.ptp(self._predict(self._parameters)[0]))
+
     def lowest(self) -> Array:
         """As an offset."""
         _, plane, shifts, roundings, slopes = self._parts(self._parameters)
