@@ -6,6 +6,7 @@ import pytest
 
 import noisewise as nw
 from noisewise import explainer
+from noisewise.search.explanation.explanation import Fit
 from noisewise.search.explanation.pooling import pooled
 from noisewise.search.explanation.runs import Runs, group_numbers
 from noisewise.task.space import Space
@@ -145,3 +146,12 @@ def test_pooled_sites_lie_on_the_curve_and_not_on_its_chords():
 def test_group_numbers_agree_with_numpy():
     rows = np.random.default_rng(0).integers(50, size=(300, 40))[np.arange(900) % 300]
     assert (group_numbers(rows) == np.unique(rows, axis=0, return_inverse=True)[1].ravel()).all()
+
+
+def test_a_grid_with_repeats_is_not_credited_with_predicting_its_own_noise():
+    space, rng = Space([nw.Integer(0, 5)] * 2), np.random.default_rng(0)
+    points = space.snap(np.tile(np.indices((6, 6)).reshape(2, -1).T + 0.5, (2, 1)) / 6)
+    tables = [np.tile(rng.normal(size=36), 2) + rng.normal(size=72) for _ in range(5)]
+    shares = [Fit(Runs(space, points, losses, np.full(72, np.nan), np.arange(72))).check.explained for losses in tables]
+    # Repeats correlate at 1/2, so one predicts a quarter of the other's variance, with a standard error of 0.125.
+    assert np.mean(shares) < 0.25 + 3 * 0.125 / 5**0.5

@@ -25,14 +25,18 @@ class Validation:
     predicted: Array
     spread: Array  # the sd that the model claims for its prediction
     surprise: Array  # the miss, over the sd that the model claims for it, noise included
+    whole_settings: bool = True  # were held out; otherwise a run was predicted with the help of its repeats
 
     @cached_property
     def explained(self) -> float:
-        """The share of the variance between settings that is predicted. Noise keeps it below 1."""
-        runs = self.runs
-        misses = runs.means - np.bincount(runs.setting, self.predicted) / runs.counts
-        unit = np.ptp(runs.means)
-        return max(1 - float(np.mean((misses / unit) ** 2) / np.var(runs.means / unit)), 0.0) if unit else 0.0
+        """The share of the variance between what was held out that is predicted. Noise keeps it below 1."""
+        runs, measured, predicted = self.runs, self.runs.losses, self.predicted
+        if self.whole_settings:  # otherwise the average prediction for a setting would hold its own runs
+            measured, predicted = runs.means, np.bincount(runs.setting, predicted) / runs.counts
+        unit = np.ptp(measured)
+        if not unit:
+            return 0.0
+        return max(1 - float(np.mean(((measured - predicted) / unit) ** 2) / np.var(measured / unit)), 0.0)
 
     @cached_property
     def covered(self) -> float:
@@ -82,4 +86,4 @@ def cross_validate(runs: Runs, sites: Sites, site: Array, *, whole_settings: boo
         means, sds = (part[of_run] for part in model.marginal(runs.settings[settings]))
         predicted[rows], spread[rows] = model.to_loss(means), model.spread(means, sds)
         surprise[rows] = (model.from_loss(runs.losses[rows]) - means) / np.hypot(sds, model.noise(means))
-    return Validation(runs, predicted, spread, surprise)
+    return Validation(runs, predicted, spread, surprise, whole_settings)
