@@ -25,6 +25,12 @@ def test_success_rates_near_one_percent_are_not_decided_before_a_success_could_s
     assert choice.decided and all(0.995**row.count < 0.05 for row in choice.table)
 
 
+def test_options_that_all_give_one_value_are_run_until_a_rare_event_could_show():
+    """The scale of the event is unknown, and so is the rate that the tolerance stands for."""
+    choice = nw.select(lambda option: 2.5, ["a", "b"], tolerance=10, seed=0)
+    assert choice.decided and all(0.99**row.count < 0.05 for row in choice.table) and "unseen" in choice.message
+
+
 @pytest.mark.parametrize("paired", [False, True])
 def test_the_confidence_holds_against_a_log_normal_rival_that_mostly_looks_better(paired):
     own = np.random.default_rng(0)

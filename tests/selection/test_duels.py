@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from noisewise.selection import table
 from noisewise.selection.duels import BatchedDuels, PairedDuels
-from noisewise.selection.race import Goal
+from noisewise.selection.race import Goal, Race
 from noisewise.selection.ratio import ratio_of_means
 from noisewise.selection.reliability import audit, flaky_options
 from noisewise.selection.samples import Samples
@@ -115,3 +116,46 @@ def test_dropping_takes_more_evidence_than_the_last_word():
     assert (flaky_options(samples), samples.dropped) == ({0}, set())
     assert samples_of(failing(12, 40), failing(0, 40)).dropped == {0}
     assert samples_of(failing(19, 19), failing(20, 20)).dropped == {1}
+
+
+def test_the_pilots_own_test_sees_off_a_clear_loser():
+    gaps = SWING[:10] - (np.linspace(-1, 1, 10) + 50)
+    reach = stats.t.isf(0.05 * 0.05, 9) * stats.sem(gaps)
+    samples = samples_of(SWING[:10], np.linspace(-1, 1, 10) + 50, *[SWING] * 10)
+    assert BatchedDuels(samples, 0.05, 0.001)(0, 1).high == pytest.approx(-50 + reach)
+
+
+def test_a_batch_counts_by_its_mean():
+    duel = BatchedDuels(samples_of(np.tile(3.1 * SWING, 3) + 7, OTHER_SWING), 0.05, 0.5)(0, 1)
+    assert (duel.low + duel.high) / 2 == pytest.approx(7)
+
+
+def test_a_leader_with_many_close_rivals_gets_more_samples_than_each():
+    def share(behind):
+        duel = BatchedDuels(samples_of(SWING, OTHER_SWING, *[OTHER_SWING + behind] * 98), 0.05, 0.5)(0, 1)
+        return duel.leader_needs / duel.rival_needs
+
+    assert share(0) > 2 and share(50) == 1
+
+
+def test_an_option_that_has_not_varied_yet_is_not_judged():
+    assert PairedDuels(samples_of([0.5] * 30, SWING[:30] + 9, paired=True), 0.05)(0, 1).high == math.inf
+
+
+def test_a_failure_of_either_option_drops_its_turn_from_their_differences():
+    assert samples_of([1, math.nan, 5], [0, 0, 1], paired=True).differences(0, 1).tolist() == [1, 4]
+
+
+def test_paired_options_are_ranked_on_the_turns_that_they_share():
+    losses = [10, 10, 0, 0], [9, 9]
+    assert (samples_of(*losses).leader(), samples_of(*losses, paired=True).leader()) == (0, 1)
+
+
+@pytest.mark.parametrize(("behind", "ruled_out"), [(0.0, set()), (0.3, set()), (3.0, {1})])
+def test_a_race_in_step_ends_with_each_rival_worse_or_close_on_both_sides(behind, ruled_out):
+    race = Race(Samples(2, paired=True), np.random.default_rng(0), Goal(confidence=0.9, tolerance=0.8, in_step=True))
+    while draw := race.ask():
+        race.tell(draw, (SWING, OTHER_SWING + behind)[draw.option][draw.turn % 100] / 2)
+    duel = PairedDuels(race.samples, 0.05)(0, 1)
+    assert (race.decided, race.ruled_out) == (True, ruled_out) and race.samples.issued[1] >= 10
+    assert ruled_out or -0.8 <= duel.low < duel.high <= 0.8

@@ -107,3 +107,8 @@ def test_learned_probabilities_follow_equation_37():
     need = np.array([1, 2 / (2 + 10 * 1 / 4), 2 / (2 + 5 * 4 / 1)])
     found = learned_probabilities(np.array([0.0, 1, 2]), np.array([1.0, 4, 1]), np.array([3, 10, 5]), 2)
     assert found == pytest.approx(need / need.sum())
+
+
+def test_a_ratio_to_a_constant_has_the_tails_of_a_mean():
+    top = np.array([1.0, 2, 3, 6])
+    assert fieller(top, np.ones(4), 0.7, Tails(1, 3)).ci == pytest.approx(with_tails(3, top.std(), 0.7, Tails(1, 3)))

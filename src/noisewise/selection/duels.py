@@ -20,12 +20,13 @@ from noisewise.stats.tails import Tails, with_tails
 
 FIRST = 10  # evaluations of each option before any is judged
 STEADY = 60  # equal values in a row before they are believed: an event of chance 5% shows up in 95% of such runs
+BLANK = 300  # the same for a chance of 1%, while all options have given one value, as rare events do
 GROWTH = 1.04  # of the data between looks, so that the cost of looking stays in proportion
 PILOT_RISK = 0.05  # the share of the risk that the first evaluations spend by themselves
 AIM = 1.3  # tolerances: between the one that a bound must travel in a tie, and the two of the worst case
 LARGEST_BATCH = 12
 LEAST_BATCHES = 4
-OVERLAP = 0.3  # the share of the other rivals that a leader's samples also serve: most are answered before the last
+OVERLAP = 0.12  # the share of the other rivals that a leader's samples also serve: most are answered, or it is deposed
 
 
 class Duel(NamedTuple):
@@ -41,7 +42,7 @@ class Duel(NamedTuple):
 def unproven(samples: Samples, option: int) -> bool:
     """It has never varied, but has too few values to show that it does not."""
     moments = samples.moments[option]
-    return moments.squares == 0 and moments.count < STEADY
+    return moments.squares == 0 and moments.count < (BLANK if samples.blank else STEADY)
 
 
 def _next_look(count: int) -> int:

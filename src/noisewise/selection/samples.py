@@ -40,6 +40,7 @@ class Samples:
         self._settled = [0] * size
         self._failed = self._runs = 0  # of all options
         self._whole, self._varied, self._large = True, False, False  # what the losses have been
+        self._lowest, self._highest = math.inf, -math.inf
         self._early: dict[tuple[int, int], float] = {}
         self._timed_out: set[tuple[int, int]] = set()
         self._losses = [array("d") for _ in range(size)]  # if paired, NaN keeps a failure's place
@@ -69,6 +70,8 @@ class Samples:
             self._losses[option].append(loss)
         if not lost:
             self.moments[option].add(loss)
+            if self._lowest >= self._highest:
+                self._lowest, self._highest = min(self._lowest, loss), max(self._highest, loss)
             if self._whole:
                 self._whole = loss % 1 == 0
                 self._varied |= self.moments[option].squares > 0
@@ -92,6 +95,11 @@ class Samples:
     def counting(self) -> bool:
         """Whether the losses look like counts or 0/1 outcomes. Large whole numbers that never vary are just numbers."""
         return self._whole and (self._varied or self.binary)
+
+    @property
+    def blank(self) -> bool:
+        """Whether every loss of every option has been the same."""
+        return self._lowest == self._highest
 
     @property
     def binary(self) -> bool:
