@@ -16,6 +16,7 @@ import numpy as np
 from noisewise import explainer, plots
 from noisewise.arrays import Array
 from noisewise.findings import GoodRange, Importance, as_json
+from noisewise.stats.digits import format_difference
 from noisewise.stats.digits import format_estimate as format_estimate
 from noisewise.stats.failures import Tally
 from noisewise.stats.intervals import Estimate
@@ -93,11 +94,11 @@ class Improvement:
 
     def __str__(self) -> str:
         if self.ci[1] < 0:
-            return f"worse by {format_estimate(-self.amount, (-self.ci[1], -self.ci[0]))}"
+            return f"worse by {format_difference(-self.amount, (-self.ci[1], -self.ci[0]))}"
         if self.flakier:
-            return f"fails more often, so not better; the gain in the mean is {format_estimate(self.amount, self.ci)}"
+            return f"fails more often, so not better; the gain in the mean is {format_difference(self.amount, self.ci)}"
         verdict = "better by" if self.significant else "not shown to be better: the gain is"
-        return f"{verdict} {format_estimate(self.amount, self.ci)}"
+        return f"{verdict} {format_difference(self.amount, self.ci)}"
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,8 @@ class Result:
     """The recommended setting `x`, the estimate `fun` of its true mean, and a 95% interval `ci` for that mean.
 
     `confirmed` says that `fun` and `ci` come from fresh runs which had no part in choosing `x`. A run that stops early
-    has none, and gives a model's provisional estimate. `improvement` compares the answer with `x0`, if one was given.
+    has none: `fun` is then a model's, and `ci` only a rough range, with no stated confidence.
+    `improvement` compares the answer with `x0`, if one was given.
     Under limits, `metrics` has each limited outcome's mean and interval, and `feasible` says that all lie within them.
     With instances, the mean is over them all, and `unseen` is about those that the search did not use.
     `warnings` has a sentence for each reason to doubt the result, and is empty when there is none.
@@ -202,10 +204,8 @@ class Result:
         return {key: to_plain(value) for key, value in ({key: getattr(self, key) for key in keys} | extra).items()}
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [
-            ("setting", format_setting(self.x)),
-            ("mean", format_estimate(self.fun, self.ci) + ("" if self.confirmed else ", provisional")),
-        ]
+        mean = format_estimate(self.fun, self.ci, rough=not self.confirmed)
+        rows = [("setting", format_setting(self.x)), ("mean", mean if self.confirmed else f"{mean}, provisional")]
         rows += [(name, format_estimate(*estimate)) for name, estimate in self.metrics.items()]
         if self.improvement is not None:
             rows.append(("against x0", str(self.improvement)))

@@ -59,3 +59,15 @@ def test_echoes_are_ties_side_by_side():
     assert echoes(np.tile(rng.normal(size=(10, 2)), 2).ravel()) == 20  # two workers take turns
     assert echoes(np.ones(40)) == echoes(rng.normal(size=40)) == echoes(np.array([1, 1, 2, 3, 4.0])) == 0
     assert np.mean([echoes(counts) > 0 for counts in rng.poisson(20, (300, 30))]) < 0.04
+
+
+def test_a_wary_estimate_counts_a_faint_correlation_in_part():
+    series = np.random.default_rng(0).normal(size=(300, 40))
+    strict, wary = (np.array([lag_correlation(values, wary=wary) for values in series]) for wary in (False, True))
+    assert wary[strict > 0] == pytest.approx(strict[strict > 0]) and np.mean(wary) < 0.12
+    assert np.mean(wary > 0) == pytest.approx(stats.norm.sf(0.2), abs=3.5 * math.sqrt(0.25 / 300))
+
+
+def test_a_trend_is_reported_where_the_regression_of_its_normal_scores_is_significant():
+    for values in np.random.default_rng(0).normal(size=(60, 20)) + np.linspace(0, 2.4, 20):
+        assert (trend(values) != 0) == (stats.linregress(np.arange(20), normal_scores(values)).pvalue < 0.005)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from noisewise.stats.digits import format_estimate, format_number
+from noisewise.stats.digits import format_difference, format_estimate, format_number
 
 
 @pytest.mark.parametrize(
@@ -24,3 +24,15 @@ def test_an_estimate_has_the_digits_that_its_interval_supports(value, ci, text):
 
 def test_rounding_noise_reads_as_zero_beside_its_scale():
     assert (format_number(1.25e-14, 1), format_number(1.25e-14, 1e-15)) == ("0.0", "1.25e-14")
+
+
+@pytest.mark.parametrize(
+    ("value", "width", "text"),
+    [
+        (0.3599999997, 0, "0.36 (no noise seen)"),
+        (-3599.999997, 1e-4, "-3600 (no noise seen)"),
+        (0.0036, 1e-4, "0.00360 (95% interval 0.00355 to 0.00365)"),
+    ],
+)
+def test_a_difference_in_which_the_noise_cancels_has_few_digits(value, width, text):
+    assert format_difference(value, (value - width / 2, value + width / 2)) == text

@@ -25,3 +25,11 @@ def test_two_valued_outcomes_get_the_exact_interval(hits):
 
 def test_independent_errors_add_in_squares():
     assert difference_interval(Estimate(10, (7, 13)), Estimate(2, (-2, 6))) == (8, (3, 13))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_longer_arm_ends_where_halls_transformation_reaches_students_quantile(sign):
+    sample = stats.gamma.ppf(np.linspace(0.01, 0.99, 30), 3)
+    skew, t = stats.moment(sample, 3) / sample.std(ddof=1) ** 3 / np.sqrt(30), stats.t.ppf(0.975, 29)
+    short, long = np.abs(np.array(mean_interval(sign * sample).ci) - sign * sample.mean())[::sign] / stats.sem(sample)
+    assert (short, -long + skew * long**2 / 3 - skew**2 * long**3 / 27 + skew / 6) == pytest.approx((t, -t))

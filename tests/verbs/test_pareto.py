@@ -111,7 +111,12 @@ def test_a_stored_run_that_is_broken_off_ends_as_an_unbroken_one(tmp_path):
     assert resumed.to_dict() == whole.to_dict()
     study = nw.Study(tmp_path / "s.db")
     study.tell(0, {"cost": 5, "gain": 0}, correct=True)  # which a new search is told, with the fresh runs as they are
-    assert study.result().to_dict()["points"] == whole.to_dict()["points"]
+    # The intervals may move, since the search's runs show the noise's shape.
+    now, before = (
+        [(point.x, [estimate.value for estimate in point.metrics.values()]) for point in front.points]
+        for front in (study.result(), whole)
+    )
+    assert now == before
 
 
 def test_the_means_are_over_instances_of_any_size():

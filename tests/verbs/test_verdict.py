@@ -101,7 +101,7 @@ def test_the_searchs_repeats_of_the_answer_lend_two_fresh_runs_their_scatter():
     values = iter([1.0, 3.0, 2.0, 0.0, 4.0, 1.5, 2.5])
     result = run(lambda x: next(values), budget=7, method=Around(first=[CENTRE] * 5))
     reach = stats.t.ppf(0.975, 6) * np.std([1, 3, 2, 0, 4, 1.5, 2.5], ddof=1) / math.sqrt(2)
-    assert result.ci == pytest.approx((2 - reach, 2 + reach))
+    assert result.ci[0] == pytest.approx(2 - reach) and result.ci[1] >= 2 + reach
 
 
 def test_a_staircase_without_noise_gets_no_width_and_no_warning():
@@ -126,6 +126,57 @@ def test_an_answer_that_often_times_out_is_not_better_than_a_steady_x0():
     assert result.failure_rate in (2 / 7, 3 / 7) and result.fun == pytest.approx(1 + 0.5 * result.failure_rate)
     assert result.improvement.ci[0] > 0 and not result.improvement.significant
     assert "flaky" in result.warnings[0] and "fails more often" in str(result) and "of 7 runs" in str(result)
+
+
+def test_an_answer_at_the_edge_of_a_flaky_region_is_moved_clear_and_gets_a_warning():
+    first = [[place, 0.4] for place in np.repeat(np.linspace(0.1, 0.9, 25), 2)]
+    turns = itertools.cycle([True, False])
+
+    def f(x):
+        return None if x[0] < 0.5 and next(turns) else x[0]
+
+    result = run(f, method=Around([0.48, 0.4], first), budget=57)
+    assert 0.5 < result.x[0] < 0.72 and result.x[1] == pytest.approx(0.4) and result.failure_rate == 0
+    assert run(f, method=Around([0.9, 0.4], first), budget=57).warnings == []
+    (warning,) = result.warnings
+    assert "beside a region" in warning and "0 of 6 runs" in warning
+
+
+def test_an_unconfirmed_answer_among_failures_gets_a_warning():
+    calls = itertools.count()
+    result = run(lambda x: None if next(calls) % 3 == 0 else bowl(x), callback=lambda trial: trial.id == 29)
+    assert "hardly been run" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("verb", "sign"), [(nw.minimize, 1), (nw.maximize, -1)])
+def test_where_few_runs_show_the_noise_the_worse_arm_is_the_longer(verb, sign):
+    values = iter([1.0, 2.0, 3.0, 4.0, 5.0])
+    low, high = sorted(sign * end for end in run(lambda x: sign * next(values), 0, [(0, 0)], 5, verb).ci)
+    assert 3 - low == pytest.approx(stats.t.ppf(0.975, 4) * 0.5**0.5) and high - 3 > 2 * (3 - low)
+
+
+@pytest.mark.parametrize(("limit", "longer"), [((None, 99), 1), ((-99, None), 0)])
+def test_a_limited_outcome_has_its_longer_arm_towards_the_limit(limit, longer):
+    values = iter([1.0, 2.0, 3.0, 4.0, 5.0])
+    stated = {"target": "cost", "limits": {"wait": limit}, "method": "auto"}
+    value, ci = run(lambda x: {"cost": 1, "wait": next(values)}, 0, [(0, 0)], 5, **stated).metrics["wait"]
+    assert value == 3 and abs(ci[longer] - 3) > 2 * abs(ci[1 - longer] - 3)
+
+
+def test_a_loss_on_one_instance_widens_the_interval_over_them_all():
+    def upper_arm(loss):
+        rng, calls = np.random.default_rng(0), itertools.count()
+        result = run(lambda x, i: bowl(x) + i + rng.normal() + loss * (next(calls) == 45), instances=[0, 1, 2, 3])
+        return result.ci[1] - result.fun
+
+    assert upper_arm(50) > 2 * upper_arm(0)
+
+
+def test_two_valued_outcomes_over_instances_get_at_least_the_exact_interval():
+    rng = np.random.default_rng(0)
+    result = run(lambda x, instance: rng.random() < 0.9, instances=range(8), budget=40)
+    exact = stats.binomtest(int(sum(fresh(result))), len(fresh(result))).proportion_ci()
+    assert np.ptp(result.ci) > 0.999 * np.ptp(exact)
 
 
 def test_a_lost_run_condemns_nothing():
@@ -197,6 +248,7 @@ def test_a_provisional_interval_allows_for_what_its_model_leaves_out(kind):
         result = run(f, seed, budget=200, callback=lambda trial: trial.id == 39)
         held.append(not result.confirmed and result.ci[0] <= truth <= result.ci[1])
     assert_rate(held, 0.95)
+    assert "(roughly " in str(result) and "95%" not in str(result)
 
 
 def test_two_valued_outcomes_get_the_exact_interval():

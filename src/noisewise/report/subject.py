@@ -30,6 +30,7 @@ class Answer(NamedTuple):
     heading: str
     facts: list[str]  # sentences that belong beside the estimate
     basis: str  # where the estimate comes from
+    rough: bool = False  # no confidence is claimed for the interval
 
 
 class Failures(NamedTuple):
@@ -90,9 +91,10 @@ def of_result(result: Result, trials: Sequence[Trial] | None = None) -> Subject:
     if result.unseen is not None:
         facts.append(f"On new instances, the mean is {result.unseen}.".replace("\n", "; "))
     levelled = ["Each value is shown as it would be on an instance of average level."] * bool(result._levelled)
+    answer = Answer(by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message)
     return replace(
         subject,
-        answer=Answer(by_name(result.x), result.fun, result.ci, heading, facts, basis + result.message),
+        answer=answer._replace(rough=not result.confirmed),
         ranges={name: _in_words(item) for name, item in searched.by_name.items()} if searched else {},
         explanation=result._explanation,
         warnings=result.warnings,

@@ -10,6 +10,8 @@ from noisewise.arrays import Array
 LEAST_RUNS = 12  # fewer show nothing
 FALSE_ALARM = 0.005  # for each sign that becomes a warning
 REMEMBERING = 1.65  # standard errors of a correlation
+FAINT, CLEAR = 0.2, 1.3  # the same: where a wary estimate starts to count it, and where it counts it in full
+SHORT = 40  # runs. More show a strong correlation clearly.
 MOST_CORRELATION = 0.95
 
 
@@ -20,10 +22,11 @@ def normal_scores(values: Array) -> Array:
     return np.asarray(special.ndtri(ranks / (len(values) + 1)))
 
 
-def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1) -> float:
+def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1, *, wary: bool = False) -> float:
     """The correlation of each run's residual with the next run's, on the safe side; or 0 if chance can explain it.
 
-    `times` numbers the runs, if some are missing. `fitted` counts the terms of the fit that left the residuals.
+    `times` numbers the runs, if some are missing. `fitted` counts the terms of the fit that left the residuals. A
+    `wary` estimate counts a faint correlation in part, if the series is so short that a strong one may show no more.
     """
     adjacent = np.ones(len(residuals[1:]), bool) if times is None else np.diff(times) == 1
     n = int(adjacent.sum()) + 1
@@ -32,10 +35,12 @@ def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 
     scores = normal_scores(residuals)
     scores -= scores.mean()
     seen = float((scores[1:] * scores[:-1])[adjacent].sum() / n / scores.var()) + min(fitted, 3) / n
-    if seen * math.sqrt(n) < REMEMBERING:
+    errors = seen * math.sqrt(n)
+    weight = min((errors - FAINT) / (CLEAR - FAINT), 1.0) if wary and n <= SHORT else float(errors >= REMEMBERING)
+    if weight <= 0:
         return 0.0
     # A short series understates it by about 3ρ/n (Kendall, 1954), and a fit takes up more.
-    return min(seen * (1 + (2 + fitted) / n) + math.sqrt(max(1 - seen**2, 0) / n), MOST_CORRELATION)
+    return weight * min(seen * (1 + (2 + fitted) / n) + math.sqrt(max(1 - seen**2, 0) / n), MOST_CORRELATION)
 
 
 def variance_inflation(correlation: float, n: int) -> float:

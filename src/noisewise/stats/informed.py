@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from noisewise.arrays import Array
 from noisewise.stats.dependence import variance_inflation
@@ -15,6 +16,12 @@ REACH = 2.6  # standard errors, by the residuals, that an interval reaches at le
 ENOUGH = 30  # residuals of other runs, from which on they show a tail better than a guess at its form does
 WIDE = 0.5  # the standard deviation of the logarithms, past which positive values are taken to be log-normal
 LONGEST = 4.0  # times, by which that guess may lengthen an arm
+# These make room for log-normal noise with σ = 1.5, at little cost where other runs show the noise: docs/intervals.md.
+HIDDEN = 13.0  # a mean of n such values needs Student's arm times 1 + HIDDEN / √n
+LOG_ODDS = (-2.0, 1.0)  # of a long tail of low losses, and of high ones, before any run
+EXPECTED, TELLING = 1.5, 8  # the standard errors of skew that such a tail leaves in so many residuals or more
+HALVING = 15  # residuals, which halve the room: with many, `tail_arms` makes what is needed
+ALIKE = 1.5  # residuals count in full while they scatter no more than so many times the setting's own runs
 
 
 def informed_interval(fresh: Array, earlier: Array, noise: Noise, *, one_sign: bool = False) -> Estimate:
@@ -41,10 +48,43 @@ def tail_arms(noise: Noise, n: int) -> Array:
 
     Fresh runs that miss such a tail have a low mean and a low variance. The residuals' variance includes the tail.
     """
+    sd, skews = _shown(noise)
+    return np.asarray(REACH * sd / math.sqrt(n) * np.clip((skews - HINT) / (PLAIN - HINT), 0, 1))
+
+
+def hidden_arms(sample: Array, own: Array, noise: Noise, n: int) -> Array:
+    """The same for losses, and a tail that too few runs would miss.
+
+    The `sample` gives the scatter. All of the setting's `own` runs, and the residuals, say how likely such a tail is.
+    """
+    if not (unit := float(np.ptp(sample))):
+        return np.zeros(2)
+    sd, (residual_sd, skews) = unit * float(((sample - sample[0]) / unit).std(ddof=1)), _shown(noise)
+    others = max(len(noise.residuals) - len(own), 0)
+    trust = (sd / max(residual_sd / ALIKE, sd)) ** 2  # what a rough landscape leaves is larger, and hides the shape
+    against = trust * min(others / TELLING, 1) * np.maximum(EXPECTED - skews, 0)
+    chances = special.expit(np.add(LOG_ODDS, [skew_evidence(-own), skew_evidence(own)]) - against)
+    student = float(special.stdtrit(len(sample) - 1, 0.975)) * sd / math.sqrt(n)
+    return np.asarray(student * (1 + HIDDEN / math.sqrt(len(sample))) * chances / (1 + (trust * others / HALVING) ** 2))
+
+
+def _shown(noise: Noise) -> tuple[float, Array]:
+    """The residuals' standard deviation, and their skew towards low values and towards high, in standard errors."""
     unit = float(np.abs(noise.residuals).max(initial=0)) or 1.0  # so that cubes neither overflow nor vanish
     shown = SkewedMoments.of(noise.residuals / unit)
-    evidence = shown.skew * math.sqrt(shown.count / 6 + 1) * np.array([-1, 1])
-    return np.asarray(REACH * unit * math.sqrt(shown.variance / n) * np.clip((evidence - HINT) / (PLAIN - HINT), 0, 1))
+    return unit * math.sqrt(shown.variance), shown.skew * math.sqrt(shown.count / 6 + 1) * np.array([-1, 1])
+
+
+def skew_evidence(values: Array) -> float:
+    """The log Bayes factor for exponential values against normal ones, of any location and scale.
+
+    It rests on how near the lowest value lies to the mean, and so shows a skew even where the tail has been missed.
+    """
+    heights, freedom = (values - values.min()) / np.ptp(values), len(values) - 1
+    exponential = special.gammaln(freedom) - freedom * math.log(heights.sum()) - math.log(len(values))
+    squares = len(values) * heights.var()
+    normal = special.gammaln(freedom / 2) - freedom / 2 * math.log(math.pi * squares) - math.log(4 * len(values)) / 2
+    return float(exponential - normal)
 
 
 def _log_normal_arm(values: Array) -> float:

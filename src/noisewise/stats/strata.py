@@ -88,6 +88,13 @@ def mean_over(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]
     return with_unknown(Estimate(known, (known - below, known + above)), guides, size)
 
 
+def noise_share(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]) -> float:
+    """How much of the standard values' scatter may be noise, and not a difference between the instances: 0 to 1."""
+    noise, typical = Noise.of(values, guides, expected=True), _Typical.of(values, guides)
+    most = noise.variance * noise.freedom / float(special.chdtri(noise.freedom, 0.975))
+    return math.sqrt(most / typical.variance) if most < typical.variance < math.inf else 1.0
+
+
 def with_unknown(estimate: Estimate, guides: Mapping[int, Guide], size: int) -> Estimate:
     """With the doubt about the levels of the instances that have no guide. Doubt about a scale changes no sign."""
     mean, below, above = estimate.value, estimate.value - estimate.ci[0], estimate.ci[1] - estimate.value

@@ -90,7 +90,7 @@ def _noise_of(runs: Runs) -> Noise | None:
     if not _alike(residuals[telling], distances[telling], values[distances == 0], rough=runs.stepped.mean() > 0.5):
         return None
     usable &= telling & ~_explained(runs, residuals)
-    correlation = lag_correlation(residuals[usable], runs.times[usable], fitted=terms.shape[1])
+    correlation = lag_correlation(residuals[usable], runs.times[usable], fitted=terms.shape[1], wary=True)
     drifting = abs(rise) > max(DRIFTING * error * math.sqrt((1 + correlation) / (1 - correlation)), _usual(residuals))
     # The values of a search fall anyway. Only a fit that has a curve for each input can tell that from a drift.
     drifting &= rise > 0 or terms.shape[1] > 2 * np.count_nonzero(np.ptp(runs.offsets, axis=0)) + 2

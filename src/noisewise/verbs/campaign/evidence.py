@@ -10,7 +10,7 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.result import Trial
-from noisewise.stats.informed import informed_interval
+from noisewise.stats.informed import hidden_arms, informed_interval
 from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.stats.surroundings import LEAST_RUNS, Noise, Runs, noise_around
 from noisewise.task.space import Space
@@ -38,23 +38,30 @@ class Evidence:
         points = np.array([frame.point(trial.x) for trial in trials]).reshape(len(trials), frame.space.dim)
         return cls(frame.space, points, np.array(list(map(read, trials)), float), np.array([t.seed for t in trials]))
 
-    def interval(self, point: Array, fresh: dict[int, float]) -> Estimate:
-        """The mean of the values, by seed, that were measured at `point` after it had been chosen."""
+    def interval(self, point: Array, fresh: dict[int, float], *, wary: bool = False) -> Estimate:
+        """The mean of the values, by seed, that were measured at `point` after it had been chosen.
+
+        A `wary` interval takes high values to be the harmful ones, and fears a tail of them until the runs rule it out.
+        """
         sample = np.array([*fresh.values()])
         if len(self.outcomes) == 2 and np.isin(sample, self.outcomes).all():
             return two_valued_interval(sample, *self.outcomes.tolist())
         here = self.at(point)
         by_seed = dict(zip(self.seeds[here].tolist(), self.values[here].tolist(), strict=True))
         earlier = np.array([value for seed, value in by_seed.items() if seed not in fresh])
+        arms = np.zeros(2)
         if not np.ptp(own := np.concatenate([sample, earlier])):
             estimate = self._of_equal_values(point, float(sample[0]), len(sample))
         else:
             lent = earlier if len(sample) < FEWEST_ALONE or not np.ptp(sample) else earlier[:0]
             estimate = informed_interval(sample, lent, self.noise(point), one_sign=self.one_sign)
+            if wary:
+                arms = hidden_arms(np.concatenate([sample, lent]), own, self.noise(point), len(sample))
         value, (low, high) = estimate
         alone = len(own) < FEW_RUNS or len(self.noise(point).residuals) < len(own) + LEAST_RUNS
         reach = 2 * self._rivals_sd(value) / len(sample) ** 0.5 if alone and low < high else 0.0
-        return Estimate(value, (min(low, value - reach), max(high, value + reach)))
+        below, above = np.maximum(arms, reach).tolist()
+        return Estimate(value, (min(low, value - below), max(high, value + above)))
 
     def at(self, point: Array) -> Array:
         return np.asarray((self.points == point).all(axis=1))

@@ -1,5 +1,6 @@
 """Whether the answer keeps the limits on its outcomes."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -19,8 +20,11 @@ def judged(result: Result, limits: Limits, frame: Frame, point: Array, confirmin
         return replace(result, feasible=False, message=f"{result.message} The limits have not been checked.")
 
     def estimate(name: str) -> Estimate:
-        evidence = Evidence.of(frame, measured, lambda trial: (trial.metrics or {}).get(name))
-        return evidence.interval(point, {seed: metrics[name] for seed, metrics in fresh.items()})
+        sign = -1.0 if math.isinf(limits.ranges[name][1]) else 1.0  # so that high values are the harmful ones
+        evidence = Evidence.of(frame, measured, lambda trial: sign * (trial.metrics or {}).get(name, math.nan))
+        value, ci = evidence.interval(point, {seed: sign * metrics[name] for seed, metrics in fresh.items()}, wary=True)
+        low, high = sorted(sign * end + 0.0 for end in ci)
+        return Estimate(sign * value + 0.0, (low, high))
 
     estimates = {name: estimate(name) for name in limits.ranges}
     broken, doubtful = [], []

@@ -16,9 +16,10 @@ from noisewise.running.ledger import Ledger
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
-from noisewise.stats.intervals import Estimate, two_valued_interval
-from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, with_unknown
+from noisewise.stats.intervals import Estimate, difference_interval, two_valued_interval
+from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, noise_share, with_unknown
 from noisewise.task.task import Task
+from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.schedule import Reserve, shuffled
 from noisewise.verbs.minimize.verdict import Verdict
 
@@ -26,6 +27,7 @@ FEWEST_TO_SPLIT = 8  # instances; of fewer, the search needs every one
 HELD_OUT = 5  # one in so many
 FEWEST_GUIDED = 3  # instances that are run, to show how well the levels predict the answer
 RUNS_PER_SMALL = 7  # of the answer, for each of the smallest instances that is run though it hardly counts
+STEADY = 30  # repeats that agree, after which two-valued outcomes are taken to have no noise
 NEW = 4.0  # the variance of what is expected of an instance that is not run, over that of one run
 
 _Values = dict[int, list[float]]  # by instance
@@ -56,6 +58,9 @@ class InstanceVerdict(Verdict):
         super().__init__(pick, searched, x0, reserve, space=task.space, paired=True)
         self._task, self._levels, self._at = task, levels or Levels(False, {}, {}), pick
         self._search_runs, self._seen = seen, {run.instance for run in seen}
+        self._fresh: list[Observation] = []  # in the order told
+        if self._two_valued:  # a few such values say nothing of an instance's level
+            self._levels = Levels(False, *(dict.fromkeys(self._levels.scales, level) for level in (0.0, 1.0)))
         self._x0 = None if x0 is None or np.array_equal(x0, pick) else x0
         self._is_x0, self._compares = x0 is not None and self._x0 is None, self._x0 is not None and reserve.baseline > 0
         runs = reserve.confirm + reserve.baseline * self._is_x0
@@ -88,12 +93,60 @@ class InstanceVerdict(Verdict):
         asked = self._at if purpose == "confirm" else self._x0
         if asked is not None and np.array_equal(observation.point, asked):
             self._runs[purpose][observation.seed] = observation
+            self._fresh.append(observation)
+            self._evidence = None
 
     def estimate(self) -> Estimate | None:
-        return self._mean(self._values(), None)
+        if (estimate := self._mean(self._values(), None)) is None:
+            return None
+        return self._covering(estimate, self._plain("confirm", wary=True))
 
     def improvement(self) -> Estimate | None:
-        return Estimate(0.0, (0.0, 0.0)) if self._is_x0 else self._mean(self._gains(), None, gains=True)
+        if self._is_x0:
+            return Estimate(0.0, (0.0, 0.0))
+        if (gain := self._mean(self._gains(), None, gains=True)) is None:
+            return None
+        at_x0, at_answer = self._plain("baseline"), self._plain("confirm")
+        if at_x0 is None or at_answer is None or (self._task.paired and not self._two_valued):
+            return gain
+        return self._covering(gain, difference_interval(at_x0, at_answer))
+
+    def evidence(self) -> Evidence:
+        """Every run, as it would be on an instance of average level. Values of 0 and 1 stay as they are."""
+        if self._evidence is None:
+            runs, guides = self._every_run(), self.guides()
+            values, average = np.array([_value_of(run) for run in runs]), _average(guides)
+            if not self._two_valued:
+                offsets, scales = np.array([guides.get(run.instance or 0, (np.nan, 1.0))[:2] for run in runs]).T
+                values = average.offset + average.scale * (values - offsets) / scales
+            seeds = np.array([run.seed for run in runs]) if self._task.paired else np.arange(len(runs))
+            self._evidence = Evidence(self._task.space, np.array([run.point for run in runs]), values, seeds)
+        return self._evidence
+
+    def _plain(self, purpose: Purpose, *, wary: bool = False) -> Estimate | None:
+        """The interval of a run without instances, which allows for the tails and the memory of the noise."""
+        evidence, runs = self.evidence(), self._runs[purpose]
+        first = len(self._search_runs)
+        rows = [
+            row
+            for row, time in enumerate(evidence.times.tolist())
+            if time >= first and runs.get((run := self._fresh[time - first]).seed) is run
+        ]
+        fresh = dict(zip(evidence.seeds[rows].tolist(), evidence.values[rows].tolist(), strict=True))
+        return evidence.interval(evidence.points[rows[0]], fresh, wary=wary) if len(fresh) > 1 else None
+
+    def _covering(self, estimate: Estimate, plain: Estimate | None) -> Estimate:
+        """With arms as long as the `plain` ones, as far as those come from noise and not from unlike instances."""
+        if plain is None or not self._is_noisy():
+            return estimate
+        share = 1.0 if self._two_valued else noise_share(self._values(), self.guides())
+        below, above = (share * abs(end - plain.value) for end in plain.ci)
+        value, (low, high) = estimate
+        return Estimate(value, (min(low, value - below), max(high, value + above)))
+
+    @property
+    def _two_valued(self) -> bool:
+        return len({_value_of(run) for run in self._every_run() if not run.failed}) == 2
 
     def unseen(self) -> Unseen | None:
         sign = -1.0 if self._task.maximize else 1.0
@@ -194,13 +247,18 @@ class InstanceVerdict(Verdict):
         return estimate
 
     def _every_run(self) -> list[Observation]:
-        fresh = (run for runs in self._runs.values() for run in runs.values())
-        return [*self._search_runs, *fresh]
+        return [*self._search_runs, *self._fresh]
 
     def _is_noisy(self) -> bool:
-        """Whether any setting has given two values on one instance."""
-        runs = {(run.point.tobytes(), run.instance, run.value) for run in self._every_run() if not run.failed}
-        return len(runs) > len({run[:2] for run in runs})
+        """Whether any setting has given two values on one instance; or, as with 0/1 outcomes, may well do so yet."""
+        worked = [run for run in self._every_run() if not run.failed]
+        runs = {(run.point.tobytes(), run.instance, run.value) for run in worked}
+        cells = len({run[:2] for run in runs})
+        return len(runs) > cells or (self._two_valued and len(worked) - cells < STEADY)
+
+
+def _average(guides: Mapping[int, Guide]) -> Guide:
+    return Guide(*np.mean([guide[:2] for guide in guides.values()] or [(0, 1)], axis=0).tolist())
 
 
 def _value_of(run: Observation) -> float:
@@ -228,7 +286,7 @@ def concluded(
     sign = -1.0 if task.maximize else 1.0
     guides = {} if levels is None else {i: Guide(levels.offsets[i], scale) for i, scale in levels.scales.items()}
     guides = guides if verdict is None else verdict.guides() | guides
-    offset, scale = np.mean([guide[:2] for guide in guides.values()] or [(0, 1)], axis=0).tolist()
+    offset, scale, _ = _average(guides)
 
     def comparable(trial: Trial) -> Trial:
         if (guide := guides.get(places.get(trial.id, -1))) is None or trial.value is None:

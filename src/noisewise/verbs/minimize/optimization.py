@@ -28,6 +28,7 @@ from noisewise.verbs.campaign.base import Campaign, Past
 from noisewise.verbs.campaign.schedule import reserve_of, reviewed
 from noisewise.verbs.minimize.by_hand import Dialled, proven
 from noisewise.verbs.minimize.conclusion import conclude
+from noisewise.verbs.minimize.flakiness import FlakyRegion
 from noisewise.verbs.minimize.instances import InstanceVerdict, concluded, for_search
 from noisewise.verbs.minimize.verdict import Verdict
 
@@ -227,6 +228,8 @@ class Optimization(Campaign):
             return np.empty(0)
         pick, searched = self.frame.settable(self._search.recommend()), self._candidates()
         failed = np.isnan(searched.values)
+        if not self.task.limits and (region := FlakyRegion.of(self.frame.space, searched.points, searched.values)):
+            pick = self.frame.settable(region.cleared(pick))
         if failed.any() and not failed.all():
             order = np.argsort(((searched.points - pick) ** 2).sum(axis=1), kind="stable")
             # Without a verdict to catch it, a single failure next door is too great a risk.

@@ -1,5 +1,6 @@
 """The answer and its interval while there are no fresh runs."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.result import Trial
 from noisewise.search.surrogate.summary import estimate_at
+from noisewise.stats.dependence import variance_inflation
 from noisewise.stats.informed import ENOUGH, informed_interval, tail_arms
 from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.frame import Frame
 
 NEAREST = 7  # runs, which stand in for fresh ones
+LUCK = 1.6  # times the model's arm on the worse side
 
 
 def by_model(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -> tuple[Array, Estimate]:
@@ -25,7 +28,11 @@ def by_model(worked: Sequence[Trial], sign: float, frame: Frame, point: Array) -
 
 
 def widened(estimate: Estimate, evidence: Evidence, point: Array) -> Estimate:
-    """With room for what the model leaves out: it takes the noise to be symmetric, and the level to stay put."""
+    """With room for what the model leaves out.
+
+    It takes the noise to be symmetric and independent, and the level to stay put. And a search lingers where it has
+    been lucky, which the model takes for a dip.
+    """
     value, (low, high) = estimate
     if len(evidence.values) < NEAREST or low == high:
         return estimate
@@ -34,8 +41,9 @@ def widened(estimate: Estimate, evidence: Evidence, point: Array) -> Estimate:
         least, most = two_valued_interval(nearest, *evidence.outcomes.tolist()).ci
         return Estimate(value, (min(low, least), max(high, most)))
     noise = evidence.noise(point)
-    below, above = tail_arms(noise, NEAREST).tolist()
-    low, high = low - below + min(noise.drift, 0), high + above + max(noise.drift, 0)
+    arms = np.array([value - low, LUCK * (high - value)]) + tail_arms(noise, NEAREST)
+    below, above = (arms * math.sqrt(variance_inflation(noise.correlation, NEAREST))).tolist()
+    low, high = value - below + min(noise.drift, 0), value + above + max(noise.drift, 0)
     if len(noise.residuals) < ENOUGH:
         least, most = informed_interval(nearest, nearest[:0], noise, one_sign=evidence.one_sign).ci
         low, high = min(low, least), max(high, most)

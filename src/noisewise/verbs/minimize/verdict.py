@@ -126,12 +126,12 @@ class Verdict:
 
     def estimate(self) -> Estimate | None:
         """The answer's mean, or None while there are too few fresh runs for an interval."""
-        return self._estimate(self._answer)
+        return self._estimate(self._answer, wary=True)
 
     def improvement(self) -> Estimate | None:
-        """The mean at x0 less the answer's."""
-        baseline, answer, estimate = self._baseline, self._answer, self.estimate()
-        if baseline is None or estimate is None:
+        """The mean at x0 less the answer's. A tail that neither has shown is taken to be in both, and to cancel."""
+        baseline, answer = self._baseline, self._answer
+        if baseline is None or (estimate := self._estimate(answer)) is None:
             return None
         if np.array_equal(baseline.point, answer.point):
             return Estimate(0.0, (0.0, 0.0))
@@ -148,11 +148,11 @@ class Verdict:
         stretch = max((estimate.ci[1] - estimate.ci[0]) / (plain[1] - plain[0] or np.inf), 1.0)
         return Estimate(gain, (gain - stretch * (gain - low), gain + stretch * (high - gain)))
 
-    def _estimate(self, runs: _Runs) -> Estimate | None:
+    def _estimate(self, runs: _Runs, *, wary: bool = False) -> Estimate | None:
         if (weighted := runs.weighted) is not None:
             return weighted
         if len(runs.values) >= 2:
-            return self.evidence().interval(runs.point, runs.values)
+            return self.evidence().interval(runs.point, runs.values, wary=wary)
         if runs.values and not runs.failures and not (evidence := self.evidence()).noisy:
             repeats = np.unique(evidence.seeds[evidence.at(runs.point)])
             if len(repeats) > 1:  # the one fresh run gave exactly what the search had seen

@@ -4,19 +4,21 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from noisewise.arrays import Array
 from noisewise.result import Trial
 from noisewise.search.registry import weighs_errors
 from noisewise.stats import doubts
 from noisewise.stats.dependence import echoes, trend
-from noisewise.stats.failures import OFTEN, Tally, is_flakier, seems_flakier
+from noisewise.stats.failures import OFTEN, RISK, Tally, is_flakier, seems_flakier
 from noisewise.stats.intervals import Estimate
 from noisewise.stats.weighted import scatter_against_errors
 from noisewise.task.task import Task
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.frame import Frame
 from noisewise.verbs.minimize.bounds import pressed_bounds
+from noisewise.verbs.minimize.flakiness import FlakyRegion
 
 NEIGHBOURS = 10  # settings nearest to the answer
 SHARPEST = 0.4  # the power of the distance by which differences shrink at a cusp. Noise has 0, and a bowl 2.
@@ -25,7 +27,7 @@ NOTICEABLE = 0.03  # of the differences across the whole space
 
 def about_answer(evidence: Evidence, point: Array, estimate: Estimate, sign: float) -> list[str]:
     """`evidence` and `estimate` are of losses, which `sign` turns back into the user's values."""
-    warnings = [_failures(evidence, point), _repeats(evidence, point), _few_runs(evidence, point, estimate, sign)]
+    warnings = [about_failures(evidence, point), _repeats(evidence, point), _few_runs(evidence, point, estimate, sign)]
     varies = estimate.ci[0] < estimate.ci[1] and not warnings[1]
     if varies and (rise := evidence.noise(point).drift or trend(evidence.values[evidence.at(point)])):
         consequence = "The interval is for the level at the end, and the search may have taken the drift for an effect."
@@ -53,9 +55,21 @@ def _tally(failed: Array) -> Tally:
     return Tally(int(failed.sum()), len(failed))
 
 
-def _failures(evidence: Evidence, point: Array) -> str | None:
+def about_failures(evidence: Evidence, point: Array) -> str | None:
     ours = tally_at(evidence, point)
-    return doubts.failing(ours, _tally(evidence.failed).without(ours)) if ours.rate > OFTEN else None
+    others = _tally(evidence.failed).without(ours)
+    if ours.rate > OFTEN:
+        return doubts.failing(ours, others)
+    if special.bdtr(ours.failed, ours.runs, 2 * OFTEN) < RISK:  # its own runs clear it
+        return None
+    nearest = _tally(evidence.failed[np.argsort(((evidence.all_points - point) ** 2).sum(axis=1))[:NEIGHBOURS]])
+    if ours.runs < 2 and nearest.rate > 2 * OFTEN:
+        return f"The answer may be flaky: it has hardly been run, and the settings nearest to it failed in {nearest}."
+    region = FlakyRegion.of(evidence.space, evidence.all_points, np.where(evidence.failed, np.nan, 0.0))
+    if region is None or not region.is_near(point):
+        return None
+    own = f"It failed in {ours}, too few to clear it" if ours.runs else "It has not been run itself"
+    return f"The answer may be flaky: it lies in or beside a region where runs fail now and then. {own}."
 
 
 def _repeats(evidence: Evidence, point: Array) -> str | None:
