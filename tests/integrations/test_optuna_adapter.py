@@ -89,6 +89,25 @@ def test_the_samplers_own_recommendation_is_confirmed_under_fresh_numbers():
     assert result.ci[1] - result.ci[0] > 0.004  # Student's is 0.014 on average
 
 
+def test_an_objective_may_use_its_study_and_return_a_list_and_a_fixed_seed_is_named():
+    def objective(trial):
+        return [trial.suggest_float("x", 0, 1) + len(trial.study.directions) + np.random.default_rng(0).normal()]
+
+    result = nw.integrations.optuna_result(
+        study_of(objective, 5, optuna.samplers.RandomSampler(0)), objective, budget=3
+    )
+    assert result.confirmed and "fixes its own seed" in result.message
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_unconfirmed_answer_among_failed_trials_gets_a_warning():
+    def objective(trial):
+        return (x := trial.suggest_float("x", 0, 1)) / (x > 0.5 or trial.number % 2)
+
+    result = nw.integrations.optuna_result(study_of(objective, 30, optuna.samplers.RandomSampler(0)))
+    assert result.x["x"] < 0.5 and "flaky" in result.warnings[0]
+
+
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::optuna.exceptions.ExperimentalWarning")
 def test_fresh_runs_show_that_a_lucky_trial_is_not_feasible():
     def objective(trial):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,15 @@ from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.surrogate.summary import best_by_model, estimate_at
 from noisewise.task.space import Choice, Input, Real, Space
+from noisewise.verbs.campaign.evidence import Evidence
+from noisewise.verbs.minimize.provisional import widened
 from noisewise.verbs.minimize.verb import maximize, minimize
+from noisewise.verbs.minimize.warnings import about_failures
+
+FROZEN = (
+    "Every fresh run gave the same value. If the objective fixes its own seed, that is one draw and may be a lucky "
+    "one: take the seed from `trial.number`."
+)
 
 
 def optuna_result(study: Any, objective: Callable[[Any], float] | None = None, *, budget: int = 30) -> Result:
@@ -46,15 +54,15 @@ def optuna_result(study: Any, objective: Callable[[Any], float] | None = None, *
     losses = sign * np.array([trial.value for trial in usable])
     params = (None if constraints else _recommended(study, usable)) or _best_trial(usable, losses)
     trials = [_trial(trial) for trial in finished if not is_pruned(trial)]
-    pruned, nfail = len(finished) - len(trials), len(trials) - len(complete)
+    pruned, failed = len(finished) - len(trials), [t for t in finished if not (is_pruned(t) or has_values(t))]
     if objective is None:
-        result = _modelled(usable, losses, params, sign)
+        result = _modelled(usable, failed, params, sign)
     else:
         first = len(study.get_trials(deepcopy=False))
         result = _confirmed(study, objective, params, constraints, first, budget)
         trials += [replace(trial, id=first + trial.id, x=dict(params)) for trial in result.trials]
     message = result.message + f" {pruned:,} pruned trials have no final value, and are left out." * bool(pruned)
-    nfev, nfail = len(trials) + pruned, nfail + result.nfail
+    nfev, nfail = len(trials) + pruned, len(failed) + result.nfail
     return replace(result, x=params, nfev=nfev, nfail=nfail, message=message, trials=trials, _space=None)
 
 
@@ -96,7 +104,10 @@ def _confirmed(
 
     def run(_: Any) -> dict[str, Any]:
         trial = optuna.trial.FixedTrial(params, next(numbers))
-        value = objective(trial)
+        vars(trial).setdefault("study", study)
+        value: Any = objective(trial)
+        if isinstance(value, Sequence) and len(value) == 1:
+            (value,) = value
         if judge is not None:
             told: Any = {"params": trial.params, "distributions": trial.distributions, "user_attrs": trial.user_attrs}
             trial.system_attrs["constraints"] = judge(optuna.trial.create_trial(value=value, **told))
@@ -105,12 +116,17 @@ def _confirmed(
     by_sampler = any("constraints" in trial.system_attrs for trial in finished_trials(study))
     limits = dict.fromkeys(() if by_sampler and judge is None else constraints, (None, 0.0))
     verb = minimize if signs_of(study)[0] > 0 else maximize
-    return verb(run, [(0, 0)], runs, target="value", limits=limits, progress=False)
+    fixed = {name: Choice([value]) for name, value in params.items()}
+    result = verb(run, fixed, runs, target="value", limits=limits, progress=False)
+    return replace(result, message=f"{result.message} {FROZEN}") if result.ci[0] == result.ci[1] else result
 
 
-def _modelled(usable: list[Any], losses: Array, params: dict[str, Any], sign: float) -> Result:
-    space, points = _cube(usable, [*(trial.params for trial in usable), params])
-    estimate = estimate_at(space, points[:-1], losses, points[-1])
+def _modelled(usable: list[Any], failed: list[Any], params: dict[str, Any], sign: float) -> Result:
+    trials = sorted([*usable, *failed], key=lambda trial: trial.number)
+    space, points = _cube(trials, [*(trial.params for trial in trials), params])
+    losses, point = np.array([sign * trial.value if has_values(trial) else np.nan for trial in trials]), points[-1]
+    evidence = Evidence(space, points[:-1], losses, np.arange(len(trials)))
+    estimate = widened(estimate_at(space, evidence.points, evidence.values, point), evidence, point)
     low, high = sorted(sign * end for end in estimate.ci)
     return Result(
         x=params,
@@ -120,6 +136,7 @@ def _modelled(usable: list[Any], losses: Array, params: dict[str, Any], sign: fl
         nfail=0,
         status=Status.BUDGET_SPENT,
         message="The value is a model's, and may be optimistic. Pass the objective too, to confirm it with fresh runs.",
+        warnings=list(filter(None, [about_failures(evidence, point)])),
         confirmed=False,
         improvement=None,
         maximize=sign < 0,
