@@ -14,6 +14,8 @@ from pathlib import Path
 import numpy as np
 from noises import NOISES
 
+FEWEST = 10  # runs, for a share of their own
+
 
 def cells(row, kind, size, runs):
     found = defaultdict(list)
@@ -25,10 +27,13 @@ def cells(row, kind, size, runs):
 
 
 def cell(held, width, seen):
-    """The share that held; in brackets, the share among the runs in which the rare event struck; the median width."""
+    """The share that held, and the median width.
+
+    If a rare event often failed to strike, the runs in which it did come first, and the others in brackets.
+    """
     text = percent(held)
-    if 0 < seen.mean() < 0.98:
-        text += f" ({percent(held[seen > 0])})"
+    if (seen == 0).sum() >= FEWEST:
+        text = f"{percent(held[seen > 0]) if seen.sum() >= FEWEST else '–'} ({percent(held[seen == 0])})"
     return text if np.isnan(width).all() else f"{text} · {np.nanmedian(width):.2g}"
 
 
@@ -40,12 +45,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--only", default="*", help="a file of rows/, without .py")
+    parser.add_argument("--size", choices=("small", "large"), help="only this budget of each row")
     parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
     arguments = parser.parse_args()
     print(f"| | {' | '.join(arguments.noise)} |\n|---|{'---|' * len(arguments.noise)}")
     for path in sorted(Path(__file__).with_name("rows").glob(f"{arguments.only}.py")):
         row = runpy.run_path(str(path))
-        for size in row["SIZES"]:
+        for size in {"small": row["SIZES"][:1], "large": row["SIZES"][1:]}.get(arguments.size, row["SIZES"]):
             columns = [cells(row, NOISES[name], size, arguments.runs) for name in arguments.noise]
             for name in dict.fromkeys(name for column in columns for name in column):
                 print(f"| {name}, {size:,} | {' | '.join(column.get(name, '–') for column in columns)} |", flush=True)

@@ -61,19 +61,22 @@ class Student(Noise):
 
 
 class Coin(Noise):
-    rate, sd = 0.5, 0.5
+    """Its rare event is whichever outcome comes second."""
+
+    rate, sd, rare, first = 0.5, 0.5, True, None
 
     def mean(self, level):
         return min(self.rate + level * self.sd, 0.95)
 
     def draw(self, level):
         hit = self.rng.random() < self.mean(level)
-        self.seen |= hit
+        self.first = hit if self.first is None else self.first
+        self.seen |= hit != self.first
         return hit
 
 
 class RareEvent(Coin):
-    rate, sd, rare = 0.01, 0.1, True
+    rate, sd = 0.01, 0.1
 
 
 class Counts(Noise):
