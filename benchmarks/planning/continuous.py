@@ -32,19 +32,20 @@ class Tank:
 
     capacity = 20.0
 
-    def __init__(self, orders, fee):
-        self.orders, self.fee = orders, fee
+    def __init__(self, orders, fee, demand=lambda share: 10 * share):
+        """`demand` is its quantile function."""
+        self.orders, self.fee, self.demand = orders, fee, demand
 
     def actions(self, stock):
         return self.orders
 
     def step(self, stock, order, rng):
-        left = min(stock + order, self.capacity) - 10 * rng.random()
+        left = min(stock + order, self.capacity) - self.demand(rng.random())
         return max(left, 0.0), -(left if left > 0 else -4 * left) - (self.fee if order else 0.0)
 
     def regret(self, stock, order, horizon):
         """As a share of the least cost, by dynamic programming on a fine grid."""
-        levels, demands = np.linspace(0, self.capacity, 401), np.linspace(0.0125, 9.9875, 400)
+        levels, demands = np.linspace(0, self.capacity, 401), self.demand((np.arange(400) + 0.5) / 400)
         orders = np.linspace(0, 15, 301) if isinstance(self.orders, nw.Real) else np.array(self.orders)
         left, ahead = levels[:, None] - demands, np.zeros(len(levels))
         for _ in range(horizon):
@@ -64,6 +65,12 @@ CASES = {
     "tank, 6 orders and a fee": (Tank((0, 3, 6, 9, 12, 15), fee=8), 1.0, 4, 1e-4),
     "tank, any order, within 1%": (Tank(nw.Real(0, 15), fee=0), 2.0, 3, 0.01),
     "tank, any order and a fee, within 1%": (Tank(nw.Real(0, 15), fee=8), 1.0, 3, 0.01),
+    "held out: tank, exponential demand, any order, within 1%": (
+        Tank(nw.Real(0, 15), fee=3, demand=lambda share: -4 * np.log1p(-share)),
+        0.5,
+        4,
+        0.01,
+    ),
 }
 
 
@@ -75,7 +82,7 @@ def microseconds(model, state, horizon, budget):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=60)
     parser.add_argument("--case", default="", help="only the rows whose name holds this text")
     options = parser.parse_args()
     for name, (model, state, horizon, allowed) in CASES.items():
@@ -84,7 +91,7 @@ def main():
         moves = [nw.plan(model, state, budget=3000, horizon=horizon, seed=seed) for seed in range(options.runs)]
         regrets = np.array([model.regret(state, move.action, horizon) for move in moves])
         value = np.mean([move.value for move in moves])
-        print(f"{name}: right {np.mean(regrets <= allowed):.2f}, regret {regrets.mean():.4f}, value {value:.3f}")
+        print(f"{name}: {np.sum(regrets <= allowed)} right, regret {regrets.mean():.4f}, value {value:.3f}", flush=True)
     if options.case:
         return
     print("House, µs a rollout at 3,000 and 30,000:", *(microseconds(House(), 0.7, 10, n) for n in (3000, 30_000)))

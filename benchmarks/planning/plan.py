@@ -81,7 +81,7 @@ def uct(backup, weight):
 
 def thesis(only, runs):
     rows = [("inventory p=1", 50, 1000), ("inventory p=1", 170, 500), ("random X", 700, 250), ("searching X", 700, 250)]
-    for name, budget, count in [*rows, ("inventory p=10", 10_000, 100), ("inventory p=10", 20_000, 40)]:
+    for name, budget, count in [*rows, ("inventory p=10", 10_000, 80)]:
         if only not in f"{name}, {budget}":
             continue
         case, root_visits = CASES[name], 4 if name == "inventory p=10" else 2
@@ -94,7 +94,12 @@ def thesis(only, runs):
 
 def auto(only, runs):
     rows = [("inventory p=1", 50, 1000), ("random X", 700, 400), ("searching X", 700, 300)]
-    for name, budget, count in [*rows, ("inventory p=10", 4000, 40), ("inventory p=10", 10_000, 20)]:
+    for name, budget, count in [
+        *rows,
+        ("inventory p=1", 170, 300),
+        ("inventory p=10", 4000, 100),
+        ("inventory p=10", 10_000, 50),
+    ]:
         if only in f"{name}, {budget}":
             show(f"{name}, {budget}, auto", CASES[name].score("auto", budget, range(runs or count)))
 
@@ -102,10 +107,10 @@ def auto(only, runs):
 def tuned(only, runs):
     """UCT with the best backup and weight of a grid, measured again on fresh seeds."""
     grids = [
-        ("inventory p=1", {50: 1000}, 150, ("mean", "mixed"), (0.5, 2, 8)),
+        ("inventory p=1", {50: 1000, 170: 300}, 150, ("mean", "mixed"), (0.5, 2, 8)),
         ("random X", {700: 200}, 60, ("mean",), (0.5, 1, 2)),
         ("searching X", {700: 200}, 60, ("mean",), (0.5, 1, 2)),
-        ("inventory p=10", {4000: 40, 10_000: 25}, 12, ("mean", "mixed"), (4, 12, 36)),
+        ("inventory p=10", {4000: 60, 10_000: 40}, 12, ("mean", "mixed"), (4, 12, 36)),
     ]
     for name, counts, trials, backups, weights in grids:
         if only not in name:
@@ -152,8 +157,24 @@ def coverage(only, runs):
         exact = solve(case.model, case.state, **case.options).q
         moves = [nw.plan(case.model, case.state, budget=budget, seed=s, **case.options) for s in range(runs or 100)]
         show(name, [abs(move.value - exact[move.action]) <= 2 * move.table[0].uncertainty for move in moves])
-        if sure := [row.value == exact[row.action] for move in moves for row in move.table if not row.uncertainty]:
-            print(f"  {sum(sure)} of {len(sure)} values with no uncertainty are exact")
+    from noisewise.integrations.gymnasium import GymnasiumModel
+
+    problems = [
+        ("Tic-tac-toe", TicTacToe(), TicTacToe.start, {}),
+        ("Tic-tac-toe against random moves", TicTacToe(), TicTacToe.start, {"opponent": "random"}),
+        ("Pig", Pig(), (0, 0, 0, 0), {}),
+        ("Dry lake", GymnasiumModel("FrozenLake8x8-v1", is_slippery=False), 0, {"discount": 0.9}),
+        ("Slippery lake", GymnasiumModel("FrozenLake8x8-v1"), 0, {"discount": 0.9}),
+    ]
+    for name, model, start, options in problems:
+        exact, rng, hits = solve(model, start, **options), np.random.default_rng(0), []
+        states = [state for state in exact.states if len(model.actions(state)) > 1]
+        states = [state for state in states if "opponent" not in options or model.player(state) == 0]
+        for seed in range(runs or 100):
+            q = exact.action_values(state := states[rng.integers(len(states))])
+            table = nw.plan(model, state, budget=(20, 200)[seed % 2], seed=seed, **options).table
+            hits += [abs(row.value - q[row.action]) < 1e-6 for row in table if not row.uncertainty]
+        print(f"{name}: {sum(hits)} of {len(hits)} values with no uncertainty are exact")
 
 
 def estimated(only, runs):

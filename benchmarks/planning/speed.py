@@ -13,6 +13,7 @@ import numpy as np
 
 import noisewise as nw
 from noisewise.problems import Inventory
+from noisewise.running import search_loader
 
 
 def compiled_game():
@@ -76,7 +77,7 @@ class SlowInventory(Inventory):
         return super().step(stock, order, rng)
 
 
-def workers(budget=300):
+def workers(budget=200):
     """A step takes 10 ms of CPU. It needs two free cores."""
     nw.plan(Inventory(), 5, budget=1, horizon=1)
     alone = seconds(nw.plan, SlowInventory(), 5, budget=budget, horizon=3, seed=0, clock=time.monotonic)
@@ -88,12 +89,15 @@ def workers(budget=300):
     )
 
 
-def clock():
-    """The first calls come before the compiled search is loaded."""
-    for _ in range(8):
-        began = time.monotonic()
-        move = nw.plan(Inventory(), 5, seconds=0.25, horizon=3)
-        print(f"{time.monotonic() - began:.3f} s of 0.25, {move.rollouts:,} rollouts")
+def clock(allowed=0.5):
+    """Until the compiled search has come. Set NUMBA_CACHE_DIR to an empty folder to see a new installation."""
+    plan, shop, began, calls = nw.plan, Inventory(), time.monotonic(), []
+    while len(calls) < 3 or search_loader.is_busy():
+        start = time.monotonic()
+        calls.append((plan(shop, 5, seconds=allowed, horizon=3).rollouts, time.monotonic() - start))
+    waited, then = time.monotonic() - began, plan(shop, 5, seconds=allowed, horizon=3).rollouts
+    print(f"{len(calls)} calls in {waited:.0f} s, the longest {max(took for _, took in calls):.3f} s of {allowed}")
+    print(f"{calls[0][0]:,} rollouts in the first, and {then:,} once compiled")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -87,9 +88,35 @@ def test_auto_beats_the_bot_of_openspiel_at_breakthrough(pyspiel):
     assert wins >= 7
 
 
-def test_a_playout_by_merit_without_greed_has_the_odds_of_random_tic_tac_toe(pyspiel):
-    model, merits = OpenSpielModel("tic_tac_toe"), ([0.0] * 9, [0.0] * 9)
-    runs = [model._play_by_merit(model.state(), random.Random(seed).random, merits, 0) for seed in range(3000)]
-    scores = [score for score, _ in runs]
-    assert np.mean(scores) == pytest.approx((737 - 363) / 1260, abs=4 * np.std(scores) / 3000**0.5)
-    assert all(code // 9 == turn % 2 for _, codes in runs for turn, code in enumerate(codes))
+@pytest.mark.parametrize(("name", "moves"), [("tic_tac_toe", (4,)), ("pig(winscore=4)", ())])
+def test_steered_playouts_without_greed_have_the_odds_of_plain_ones(pyspiel, name, moves):
+    model, rng = OpenSpielModel(name), np.random.default_rng(0)
+    state = model.state()
+    for move in moves:
+        state, _ = model.step(state, move, rng)
+    play = model._steered_playouts(SimpleNamespace(draws=iter(rng.random, 2), best=None), random.Random(0))
+    runs, plain = [play(state, 0) for _ in range(2500)], [model.playout(state, rng) for _ in range(1000)]
+    for told in (True, False):  # ours, and OpenSpiel's own
+        scores = [score for score, codes in runs if bool(codes) == told]
+        assert np.mean(scores) == pytest.approx(np.mean(plain), abs=4 * np.std(plain) * (2 / 1000) ** 0.5)
+    if name == "tic_tac_toe":
+        assert all(code // 9 != turn % 2 for _, codes in runs for turn, code in enumerate(codes))
+
+
+def test_the_same_board_after_a_pass_is_another_state(pyspiel):
+    model, rng, ends = OpenSpielModel("go(board_size=5)"), np.random.default_rng(0), []
+    for moves in ((0, 25, 1, 12), (0, 12, 1, 25)):  # 25 passes, and two passes in a row end the game
+        state = model.state()
+        for move in moves:
+            state, _ = model.step(state, move, rng)
+        assert state == model.state(state.spiel)
+        ends.append(state)
+    assert str(ends[0]) == str(ends[1]) and ends[0] != ends[1]
+
+
+def test_a_planner_tells_two_chess_diagrams_apart(pyspiel):
+    model = OpenSpielModel("chess")
+    planner = nw.Planner(model, seed=0)
+    for diagram, mate in (("6k1/5ppp/8/8/8/8/8/R3K3", "Ra8#"), ("6k1/5ppp/8/8/8/8/8/1R2K3", "Rb8#")):
+        state = model.game.new_initial_state(f"{diagram} w - - 0 1")
+        assert state.action_to_string(planner.plan(model.state(state), budget=60, horizon=1).action) == mate

@@ -2,6 +2,7 @@
 
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -49,3 +50,13 @@ def test_a_compiled_search_keeps_to_its_horizon():
 def test_the_example_plays_a_game(capsys):
     EXAMPLE["main"](budget=300)
     assert capsys.readouterr().out.splitlines()[-1] in ("X wins", "O wins", "A draw")
+
+
+def test_a_timed_call_does_not_wait_to_compile_the_search_for_a_model():
+    game = SimpleNamespace(actions=GAME.actions, step=GAME.step)
+    with pytest.warns(UserWarning, match="no time to compile"):
+        assert nw.plan(game, GAME.start, budget=20, seconds=100).rollouts == 20
+    nw.plan(GAME, GAME.start, budget=1)
+    planner = nw.Planner(GAME)
+    planner.plan(GAME.start, budget=20, seconds=100)
+    assert isinstance(planner._driver, CompiledDriver)

@@ -146,6 +146,31 @@ def test_a_new_root_does_not_inherit_the_shares_of_the_last():
     assert min(row.visits for row in move.table) > 2
 
 
+@pytest.mark.parametrize(("weight", "prize"), [(None, 0.5), (None, 4), (0.3, 1)])
+def test_uct_shares_out_its_visits_by_its_equation(weight, prize):
+    visits, reach = np.array([2, 2]), weight or max(1, prize)
+    while visits.sum() < 300:
+        visits[np.argmax([0, prize] + reach * np.sqrt(2 * np.log(visits.sum()) / visits))] += 1  # 3.26
+    method = Method(policy=UCT(weight=weight))
+    move = nw.plan(one_step(lambda arm, rng: arm * prize), 0, budget=300, method=method, seed=0)
+    assert [row.visits for row in move.table] == [visits[1], visits[0]]
+
+
+def test_paths_that_meet_share_a_node():
+    prizes = np.random.default_rng(0).random(41).tolist()
+    walk = Custom(lambda place: (-1, 1), lambda place, push, rng: (place + push, prizes[place + push]))
+    walk.transitions = lambda place, push: [(1, *walk.step(place, push, None))]
+    planner = Planner(walk, seed=0)
+    move = planner.plan(20, budget=2000, horizon=20)  # there are a million paths
+    assert planner.nodes <= 21 * 22 / 2
+    assert (move.value, move.table[0].uncertainty) == (pytest.approx(solve(walk, 20, horizon=20).value), 0)
+
+
+def test_a_prize_that_was_never_seen_is_not_ruled_out():
+    move = nw.plan(one_step(lambda arm, rng: arm and 1e6 * (rng.random() < 1e-5)), 0, budget=50, seed=0)
+    assert {row.action: row.uncertainty for row in move.table} == {0: 0, 1: math.inf}
+
+
 def test_the_thesis_backup_follows_its_equations():
     playouts = iter([4.0, 2.0, 6.0])
     model = Custom({"start": ("go",), "middle": "ab", "leaf": "a"}.get, None)
@@ -197,12 +222,6 @@ def test_a_full_tree_stays_within_its_limit_and_goes_on_working(method):
         assert planner.nodes == 50
 
 
-def test_seconds_end_the_search(monkeypatch):
-    clock = iter(range(100))
-    monkeypatch.setattr("noisewise.verbs.plan.time", type("Clock", (), {"monotonic": lambda: next(clock)}))
-    assert nw.plan(Inventory(), 5, seconds=10, horizon=3).rollouts == 10
-
-
 def test_ctrl_c_gives_the_result_so_far():
     calls = iter(range(100))
 
@@ -237,6 +256,8 @@ def test_a_result_reads_as_text_html_and_json():
         (Inventory, 5, {}, "is a class"),
         (Custom(lambda state: None, print), 0, {}, "Return a list of moves"),
         (Custom(lambda state: [0], lambda state, action, rng: 1), 0, {}, "must return"),
+        (Custom(lambda state: [0], lambda state, action: (0, 1)), 0, {}, r"calls `step\(state, action, rng"),
+        (Inventory(), 5, {"rollout_policy": lambda stock: 0}, r"calls `rollout_policy\(state, rng"),
         (Inventory(), 5, {"budget": None}, "Give a `budget`"),
         (Inventory(), 5, {"discount": 1.5}, "from 0 to 1"),
         (Inventory(), 5, {"value": 3}, "`value` must be a function"),
@@ -290,7 +311,7 @@ def test_a_forced_win_is_proved_and_a_lost_game_too():
 @pytest.mark.parametrize(("model", "state", "horizon"), [(Inventory(), 5, 3), (TicTacToe(), "X........", None)])
 def test_the_interpreted_search_gives_what_the_compiled_one_does(monkeypatch, method, model, state, horizon):
     compiled = nw.plan(model, state, budget=60, horizon=horizon, method=method, seed=0)
-    monkeypatch.setattr(kernel, "quickest", lambda wait: kernel.interpreted)
+    monkeypatch.setattr(kernel, "loaded", lambda: None)
     plain = nw.plan(model, state, budget=60, horizon=horizon, method=method, seed=0)
     assert [(row.action, row.visits) for row in plain.table] == [(row.action, row.visits) for row in compiled.table]
     assert plain.value == pytest.approx(compiled.value)

@@ -89,3 +89,18 @@ def test_sure_rewards_in_no_order_are_all_tried():
 def test_a_rollout_policy_may_choose_any_number_of_a_range():
     model = one_step(nw.Real(0, 1), lambda move, rng: float(abs(move - 0.123456) < 1e-4))
     assert nw.plan(model, 0, budget=10, rollout_policy=lambda state, rng: 0.123456, seed=0).value == 1
+
+
+def test_a_long_table_reads_as_a_short_one_does():
+    first, again = (nw.plan(one_step(range(5000), lambda move, rng: move), 0, budget=9, seed=0) for _ in range(2))
+    assert first.table == again.table and first.table[:1] == (first.table[0],) and first.table[0].action == 4999
+    assert sorted(row["action"] for row in first.to_dict()["table"]) == list(range(5000))
+    assert (first.table[-1].visits, np.isnan(first.table[-1].value)) == (0, True) and "4,991 of the moves" in repr(
+        first
+    )
+
+
+def test_near_copies_of_the_best_move_do_not_crowd_out_the_others():
+    move = nw.plan(one_step(nw.Real(0, 1), lambda x, rng: rng.normal() - (x - 0.5) ** 2), 0, budget=3000, seed=0)
+    tried = np.sort([row.action for row in move.table])
+    assert np.sum(np.diff(tried) < 0.001) <= 5  # noise hides so small a step

@@ -32,12 +32,12 @@ def seek(facts: Record, bits: Record, index: int) -> None:
     The sequences have random shifts, so each step taken alone has the model's true distribution.
     """
     place = np.uint64(index)
-    bits.b = scramble(facts.rest_shift + place)
-    bits.c = scramble(bits.b)
+    second = scramble(np.uint64(facts.rest_shift) + place)
+    third = scramble(second)
     # SFC64 puts out a + b + counter next. A small integer would be the low half of it, so that half is scrambled.
-    first = (facts.real_shift + place * _GOLDEN) >> _32 << _32 | scramble(bits.c) >> _32
-    bits.a, bits.counter = first - bits.b, 0
-    bits.has_half, bits.half = 1, (facts.whole_shift + place * _ROOT_TWO) >> _32
+    first = (np.uint64(facts.real_shift) + place * _GOLDEN) >> _32 << _32 | scramble(third) >> _32
+    bits.a, bits.b, bits.c, bits.counter = first - second, second, third, 0
+    bits.has_half, bits.half = 1, (np.uint64(facts.whole_shift) + place * _ROOT_TWO) >> _32
 
 
 def unused(bits: Record) -> bool:
@@ -47,8 +47,8 @@ def unused(bits: Record) -> bool:
 
 def below(facts: Record, limit: int) -> int:
     """A random whole number for the search's own use."""
-    facts.dice += _GOLDEN
-    return np.int64(scramble(facts.dice) % np.uint64(limit))  # type: ignore[return-value]
+    dice = facts.dice = np.uint64(facts.dice) + _GOLDEN
+    return int(np.int64(scramble(dice) % np.uint64(limit)))
 
 
 def scramble(word: Any) -> Any:

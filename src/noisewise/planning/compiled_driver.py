@@ -16,28 +16,52 @@ from noisewise.planning.driver import TOO_LARGE, Allowance, Driver, Key
 from noisewise.planning.model import MAX_ACTIONS
 from noisewise.planning.neighbours import floats_in
 from noisewise.planning.search import END, IDLE, OPEN, OVERFLOW, STEP
-from noisewise.planning.sharing import MERIT
-from noisewise.planning.simulator import ENDLESS, GREED, MAX_STEPS, MOVE_NUMBERS, NEGLIGIBLE, Simulator
+from noisewise.planning.sharing import MERIT, replies_to
+from noisewise.planning.simulator import ENDLESS, MAX_STEPS, MOVE_NUMBERS, NEGLIGIBLE, Simulator
+from noisewise.planning.steering import GREED
 from noisewise.planning.tree import FINAL, FRONTIER, INNER, MAX_CODES, NONE, with_space
 
 _LARGEST_BATCH = 4096  # rollouts between two looks at Ctrl-C and at the arrays' space
+_MODELS_KEPT = 16
+_type_of: Any = numba.typeof
+_NO_TIME = (
+    "The model is called from Python, which is far slower, as `seconds` leaves no time to compile the search for it. "
+    "Call `plan` once with `budget=1` and no `seconds` before the timed moves."
+)
 _BAD_REWARD = "The compiled model gave a reward that is not finite. Return a finite number."
 _BAD_STATE = f"In the compiled model, `player` must return 0 or 1, and `actions` at most {MAX_ACTIONS:,} moves."
 
 
-def suits(simulator: Simulator, state: Any) -> bool:
+def suits(simulator: Simulator, state: Any, *, patient: bool) -> bool:
     """Whether the whole search can run compiled. If numba refuses a model that was written for it, say why."""
     plain = simulator.opponent == "search" and not (simulator.guided or simulator.value_takes_steps or floats_in(state))
     if not plain or not all(is_jitted(function) for function in _functions(simulator) if function):
         return False
     try:
-        keys, numbers = _new_store((state, NONE))
-        arguments = kernel.empty_tree(), keys, numbers, simulator.rng, 0
-        _rollouts_for(*_functions(simulator)).compile(tuple(map(numba.typeof, arguments)))
+        if patient:
+            _compile(simulator, state)
+        elif _type_of(state) not in _states_compiled_for(*_functions(simulator)):
+            warnings.warn(_NO_TIME, stacklevel=5)
+            return False
     except (NumbaError, ValueError) as error:
-        warnings.warn(f"The model is called from Python, as the search did not compile for it: {error}", stacklevel=4)
+        warnings.warn(f"The model is called from Python, as the search did not compile for it: {error}", stacklevel=5)
         return False
     return True
+
+
+def _compile(simulator: Simulator, state: Any) -> None:
+    """All that a later call may need, as that one may be timed."""
+    keys, numbers = _new_store((state, NONE))
+    arguments = kernel.empty_tree(), keys, numbers, simulator.rng, 0
+    _rollouts_for(*_functions(simulator)).compile(tuple(map(_type_of, arguments)))
+    _add(keys, numbers, (state, NONE))
+    _only(keys, numbers, np.array([_number_of(numbers, (state, NONE))] * len(keys), np.int64))
+    _states_compiled_for(*_functions(simulator)).add(_type_of(state))
+
+
+@lru_cache(maxsize=_MODELS_KEPT)
+def _states_compiled_for(*functions: Any) -> set[Any]:
+    return set()
 
 
 class CompiledDriver(Driver):
@@ -113,7 +137,7 @@ def _number(action: Any) -> int:
     return hash(action) % MOVE_NUMBERS
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=_MODELS_KEPT)
 def _rollouts_for(actions: Any, step: Any, player: Any, shortcut: Any, value: Any) -> Any:
     """Built anew for each model, so that its functions are compiled into the loop."""
     resume, estimates, player = kernel.compiled_resume(), value is not None, player or _alone
@@ -121,7 +145,7 @@ def _rollouts_for(actions: Any, step: Any, player: Any, shortcut: Any, value: An
 
     @numba.njit
     def rollouts(tree: Any, keys: Any, numbers: Any, rng: Any, count: int) -> None:
-        key, child = keys[0], NONE
+        key, child, merits, replies = keys[0], NONE, tree.shared[MERIT], tree.replies[MERIT]
         request, node, move = np.int64(END), np.int64(NONE), np.int64(NONE)  # in an idle lane, that only begins one
         count += 1
         while request != IDLE:
@@ -150,7 +174,7 @@ def _rollouts_for(actions: Any, step: Any, player: Any, shortcut: Any, value: An
             else:
                 if request != END and (node != NONE or child != FINAL):
                     state, left = key if node == NONE else keys[node]
-                    amount, number = play_out(tree.facts[0], tree.shared[MERIT], tree.codes, state, left, rng)
+                    amount, number = play_out(tree.facts[0], merits, replies, tree.codes, state, left, move, rng)
                 count -= 1
                 flag = count > 0
             request, node, move, added = resume(tree, np.int64(0), np.int64(number), amount, flag, np.int64(NONE))
@@ -170,7 +194,7 @@ def _play_out_for(actions: Any, step: Any, player: Any, shortcut: Any, value: An
     )
 
     @numba.njit
-    def play_out(facts: Any, merits: Any, codes: Any, state: Any, left: int, rng: Any) -> tuple[float, int]:
+    def play_out(facts: Any, merits: Any, replies: Any, codes: Any, state: Any, left: int, last: int, rng: Any) -> Any:
         if estimates or (is_quick and left == NONE):
             total = float(value(state)) if estimates else float(shortcut(state, rng))
             if not np.isfinite(total):
@@ -183,11 +207,12 @@ def _play_out_for(actions: Any, step: Any, player: Any, shortcut: Any, value: An
                 return total, played
             move = int(rng.random() * len(moves))
             if facts.shares and len(moves) <= MAX_CODES and played < MAX_CODES:
-                own = MOVE_NUMBERS if player(state) else 0
+                own, row, most = MOVE_NUMBERS if player(state) else 0, replies_to(last), -np.inf
                 for other in range(len(moves) if rng.random() < GREED else 0):
-                    if merits[own + _number(moves[other])] > merits[own + _number(moves[move])]:
-                        move = other
-                codes[played] = own + _number(moves[move])
+                    code = own + _number(moves[other])
+                    if merits[code] + replies[row + code] > most:
+                        move, most = other, merits[code] + replies[row + code]
+                last = codes[played] = own + _number(moves[move])
                 played += 1
             state, reward = step(state, moves[move], rng)
             if not np.isfinite(reward):

@@ -13,10 +13,11 @@ from noisewise.planning import model as models
 from noisewise.planning.chance import bits_of, unused
 from noisewise.planning.methods import Method, configure
 from noisewise.planning.neighbours import Neighbours, floats_in
-from noisewise.planning.pruning import is_crowded, pruned
+from noisewise.planning.policies import Shared
+from noisewise.planning.pruning import is_crowded, pruned, time_to_prune
 from noisewise.planning.search import END, FIRST_CREDIT, IDLE, MAX_RETURN, OPEN, OVERFLOW, STEP
-from noisewise.planning.sharing import MERIT
-from noisewise.planning.simulator import Merits, Simulator
+from noisewise.planning.simulator import Simulator
+from noisewise.planning.steering import Steering
 from noisewise.planning.tree import FINAL, FRONTIER, INNER, MAX_CODES, NONE, add_node, new_tree, with_space
 
 TOO_LARGE = f"A rollout's rewards add up to more than {MAX_RETURN:g}. Scale them to below that."
@@ -34,14 +35,17 @@ class Allowance(Protocol):
     """What a call may spend. The clock is the caller's."""
 
     budget: int | None
-    patient: bool  # whether there is time to wait for the compiler
+    patient: bool  # whether there is time to wait for the compiler, and for workers to start
 
-    def take(self, wanted: int = 1) -> int:
-        """How many more rollouts may begin now, up to `wanted`."""
+    def take(self, wanted: int = 1, under_way: int = 0) -> int:
+        """How many more rollouts may begin now, up to `wanted`, behind those that are `under_way`."""
 
 
 class Workers(Protocol):
     lanes: int
+
+    def are_ready(self) -> bool:
+        """Start them if need be, and say whether a job would begin at once."""
 
     def submit(self, job: Job, side: int, bits: bytes) -> Callable[[], tuple[Any, bytes]]:
         """Run a job with the generator in this state. Returns what waits for its result, and the state after it."""
@@ -57,11 +61,13 @@ class Driver:
 
     def _clear(self) -> None:
         simulator, lanes = self.simulator, self._workers.lanes if self._workers else 1
-        self.tree = new_tree(self._max_nodes, bits_of(simulator.rng), lanes=lanes, codes=2 * simulator.move_numbers)
+        codes = 2 * simulator.move_numbers if isinstance(self._method.policy, Shared) else 0
+        self.tree = new_tree(self._max_nodes, bits_of(simulator.rng), lanes=lanes, codes=codes)
         facts = self.tree.facts[0]
         configure(facts, self._method)
         facts.discount, facts.credit = simulator.discount, FIRST_CREDIT
         facts.estimates, facts.guided = simulator.value is not None, simulator.rollout is not None
+        facts.checks_trust = not simulator.draws_only_from_rng
         for name in ("dice", "real_shift", "whole_shift", "rest_shift"):
             facts[name] = self._source.integers(2**64, dtype=np.uint64)
         self._keys: Any = []  # by node
@@ -70,13 +76,15 @@ class Driver:
         self._neighbours: Neighbours | None = None
         self._looks_for_floats, self._expected = bool(facts.widens), _LEAST_EXPECTED
 
-    def start(self, state: Any, horizon: int | None) -> Sequence[Any]:
+    def start(self, state: Any, horizon: int | None, seconds: float) -> Sequence[Any]:
         """Make `state` the root, and return its moves. What the tree knows of it and of the states after it stays."""
         simulator = self.simulator
         models.check_root(simulator.model, state)
         side = models.mover_sign(simulator.model, state)
         if side != simulator.side and simulator.opponent != "search":
             self._clear()  # its values assume that this side follows a policy
+        elif is_crowded(self.tree) and seconds < time_to_prune(self.tree):
+            self._clear()
         simulator.side, key, actions = side, (state, NONE if horizon is None else horizon), simulator.actions(state)
         self.tree = self.tree._replace(bits=bits_of(simulator.rng))  # a copied planner has a generator of its own
         self._abandon_rollouts()
@@ -93,12 +101,21 @@ class Driver:
 
     def run(self, allowance: Allowance) -> None:
         self._expected = allowance.budget or _LEAST_EXPECTED
-        lanes = [self._lane(which, allowance) for which in range(len(self.tree.lanes))]
-        if not self._workers:
-            next(lanes[0], None)
+        if allowance.patient:
+            kernel.compiled_resume()
+        if not (workers := self._workers):
+            next(self._lane(0, allowance.take, remote=False), None)
             return
+        if not allowance.patient:
+            next(self._lane(0, lambda: 0 if workers.are_ready() else allowance.take(), remote=False), None)
+
+        def take() -> int:
+            return allowance.take(under_way=sum(wait is not None for _, wait in waiting))
+
         # The lanes take turns in a fixed order, whichever worker is done first, so that a seed repeats the run.
-        waiting: deque[tuple[Lane, Any]] = deque((lane, None) for lane in lanes)
+        waiting: deque[tuple[Lane, Any]] = deque(
+            (self._lane(which, take, remote=True), None) for which in range(workers.lanes)
+        )
         bits = self.tree.bits.view(np.uint8)
         while waiting:
             (lane, wait), answer = waiting.popleft(), None
@@ -109,14 +126,15 @@ class Driver:
                 job = lane.send(answer)
             except StopIteration:
                 continue
-            waiting.append((lane, self._workers.submit(job, self.simulator.side, bits.tobytes())))
+            waiting.append((lane, workers.submit(job, self.simulator.side, bits.tobytes())))
 
-    def _lane(self, which: int, allowance: Allowance) -> Lane:
+    def _lane(self, which: int, take: Callable[[], int], *, remote: bool) -> Lane:
         """One rollout after another. It yields its calls of the model if there are workers to make them."""
-        simulator, remote, merits, codes = self.simulator, bool(self._workers), self._merits(), self.tree.codes.data
-        keys, numbers, actions_of, take = self._keys, self._numbers, self._actions, allowance.take
-        step, play_out = simulator.step, simulator.play_out
-        resume, done, child = kernel.quickest(wait=allowance.patient), 0, NONE
+        simulator, codes = self.simulator, self.tree.codes.data
+        steering = Steering(self.tree, simulator.random.getrandbits(63)) if self.tree.facts[0].shares else None
+        keys, numbers, actions_of = self._keys, self._numbers, self._actions
+        step, play_out, quick = simulator.step, simulator.play_out, simulator.quick_playouts(steering)
+        resume, done, child = kernel.loaded() or kernel.Interpreted(), 0, NONE
         request, node, move, _ = resume(self.tree, which, 0, 0.0, take() > 0, NONE)
         while request != IDLE:
             if request == STEP:
@@ -141,7 +159,7 @@ class Driver:
                 state = keys[node][0]
                 actions, sign = simulator.choices(state, actions_of[node])
                 actions_of[node], width = actions, len(actions)
-                own = simulator.numbers(actions) if merits and width <= MAX_CODES else None
+                own = simulator.numbers(actions) if steering and width <= MAX_CODES else None
                 if own:
                     _WRITE_CODES[width](codes, 0, *own)
                 favourite = simulator.favourite(state, actions)
@@ -152,18 +170,19 @@ class Driver:
                 total, played = 0.0, 0
                 if request != END and (node != NONE or child != FINAL):
                     state, left = key if node == NONE else keys[node]
-                    total, own = (yield "play_out", (state, left)) if remote else play_out(state, left, merits)
+                    if remote:
+                        total, own = yield "play_out", (state, left)
+                    elif quick and left == NONE:
+                        total, own = quick(state, move)
+                    else:
+                        total, own = play_out(state, left, steering, move)
                     if own:
                         played = len(own) if len(own) < MAX_CODES else MAX_CODES
                         _WRITE_CODES[played](codes, 0, *own[:played])
                 done += 1
                 if done % _ROLLOUTS_PER_CHECK == 0:
-                    self.tree, resume = with_space(self.tree), kernel.quickest(wait=False)
+                    self.tree, resume = with_space(self.tree), kernel.loaded() or resume
                 request, node, move, _ = resume(self.tree, which, played, total, take() > 0, NONE)
-
-    def _merits(self) -> Merits | None:
-        first, second = np.split(self.tree.shared[MERIT], 2)
-        return (first.data, second.data) if self.tree.facts[0].shares else None
 
     def _kind_of_end(self, key: Key) -> int:
         """At the horizon, a `value` of the state alone says what lies beyond."""

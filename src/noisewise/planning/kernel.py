@@ -1,9 +1,10 @@
-"""The search's code, compiled. The same functions run as plain Python while a clock forbids waiting for that."""
+"""The search's code, compiled. The same functions run as plain Python where a clock forbids waiting for that."""
 
 import hashlib
 import inspect
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -19,9 +20,33 @@ _lock = threading.Lock()
 _ready: list[Resume] = []
 
 
-def interpreted(*arguments: Any) -> tuple[int, int, int, int]:
-    with np.errstate(over="ignore"):  # random numbers wrap around on purpose
-        return search.resume(*arguments)
+def loaded() -> Resume | None:
+    return _ready[0] if _ready else None
+
+
+class Interpreted:
+    """`search.resume` on views of the tree's arrays that Python reads far quicker than NumPy's records."""
+
+    def __init__(self) -> None:
+        self._tree: tree.Tree | None = None
+
+    def __call__(self, memory: tree.Tree, *arguments: Any) -> tuple[int, int, int, int]:
+        if memory is not self._tree:
+            self._tree, self._views = memory, tree.Tree(*map(_view, memory))
+        with np.errstate(over="ignore"):  # random numbers wrap around on purpose
+            return search.resume(self._views, *arguments)
+
+
+def _view(array: Any) -> Any:
+    if array.ndim == 2:
+        return tuple(map(_view, array))
+    if array.dtype.names is None:
+        return array.data
+    records = (_structure(array.dtype) * len(array)).from_buffer(array.view(np.uint8))
+    return tuple(records) if len(array) == 1 else records
+
+
+_structure: Any = cache(np.ctypeslib.as_ctypes_type)
 
 
 def compiled_resume() -> Any:
@@ -30,14 +55,26 @@ def compiled_resume() -> Any:
         return _build()
 
 
-def quickest(*, wait: bool) -> Resume:
-    """The compiled search or, without `wait`, the interpreted one until a thread has built the other."""
-    if wait and not _ready:
-        compiled_resume()
-    if _ready:
-        return _ready[0]
-    _build_in_background()
-    return interpreted
+def load() -> bool:
+    """Take the compiled search from the disk, if it is there."""
+    with _lock:
+        from numba.core import event
+
+        class Refusal(event.Listener):
+            def on_start(self, started: Any) -> None:
+                if started.data["dispatcher"] is _dispatcher():
+                    raise _NotOnDiskError
+
+            def on_end(self, ended: Any) -> None:
+                pass
+
+        with suppress(_NotOnDiskError), event.install_listener("numba:compile", Refusal()):
+            _build()
+    return bool(_ready)
+
+
+def can_be_saved() -> bool:
+    return _dispatcher().stats.cache_path is not None
 
 
 def empty_tree() -> tree.Tree:
@@ -45,13 +82,21 @@ def empty_tree() -> tree.Tree:
     return tree.new_tree(2, np.zeros(1, chance.SFC64))
 
 
-@cache
-def _build_in_background() -> None:
-    threading.Thread(target=compiled_resume, name="noisewise compiler").start()
+class _NotOnDiskError(Exception):
+    pass
 
 
 @cache
 def _build() -> Any:
+    resume = _dispatcher()
+    resume(empty_tree(), 0, 0, 0.0, False, 0)
+    # Called directly, it skips working out the arguments' types, which costs more than a rollout's other upkeep.
+    _ready.append(resume.get_overload(resume.signatures[0]))
+    return resume
+
+
+@cache
+def _dispatcher() -> Any:
     from numba.extending import register_jitable
 
     from noisewise.compiling import compiled
@@ -71,7 +116,4 @@ def _build() -> Any:
         _ = version  # numba's cache sees a change in a closure, but none in another file
         return search.resume(memory, which, number, amount, flag, favourite)
 
-    resume(empty_tree(), 0, 0, 0.0, False, 0)
-    # Called directly, it skips working out the arguments' types, which costs more than a rollout's other upkeep.
-    _ready.append(resume.get_overload(resume.signatures[0]))  # type: ignore[attr-defined]
     return resume

@@ -45,7 +45,7 @@ class Method:
 
 _AUTO = Method(policy=Adaptive(prior=40, weight=1.5), backup="bellman", stratify=True, first_visits=1, root_visits=2)
 # A game's tree is too large for its few samples, and Bellman backups would carry their noise up to the root.
-_AUTO_FOR_GAMES = Method(policy=Shared(weight=0.5), backup="mean", stratify=True, first_visits=1)
+_AUTO_FOR_GAMES = Method(policy=Shared(weight=0.55), backup="mean", stratify=True, first_visits=1)
 _AUTO_AGAINST_POLICY = Method(policy=Adaptive(prior=200, weight=5), backup="mean", stratify=True, first_visits=4)
 _NAMED = {
     "auto": _AUTO,

@@ -37,7 +37,7 @@ class UCT:
 
     def scores(self, node: Record, tree: Tree) -> list[float]:
         _uct(tree, node, nan if self.weight is None else self.weight)
-        return list(tree.work[_SCORES, : node.degree])
+        return list(tree.work[_SCORES][: node.degree])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class OCBA:
 
     def scores(self, node: Record, tree: Tree) -> list[float]:
         _ocba(tree, node, nan if self.prior_variance is None else self.prior_variance, 1, 0.0)
-        return list(tree.work[_SCORES, : node.degree])
+        return list(tree.work[_SCORES][: node.degree])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +78,8 @@ class Shared:
 TreePolicy: TypeAlias = UCT | OCBA | Adaptive | Shared
 
 
-def choose(tree: Tree, node: Record, is_root: bool, policy: int, weight: float) -> int:
-    """The edge to follow. `weight` is the policy's constant, or NaN for its default."""
+def choose(tree: Tree, node: Record, is_root: bool, policy: int, weight: float, last: int) -> int:
+    """The edge to follow. `weight` is the policy's constant, or NaN for its default, and `last` a move's code."""
     facts = tree.facts[0]
     if policy == BY_UCT:
         _uct(tree, node, weight)
@@ -92,8 +92,8 @@ def choose(tree: Tree, node: Record, is_root: bool, policy: int, weight: float) 
     elif policy == BY_ADAPTIVE:
         _upper_bounds(tree, node, weight)
     else:
-        _shared_bounds(tree, node, weight, is_root)
-    return _highest(facts, tree.work[_SCORES, : node.degree])
+        _shared_bounds(tree, node, weight, is_root, last)
+    return _highest(facts, tree.work[_SCORES][: node.degree])
 
 
 def _visits(edge: Record) -> int:
@@ -102,7 +102,7 @@ def _visits(edge: Record) -> int:
 
 
 def _uct(tree: Tree, node: Record, weight: float) -> None:
-    facts, edges, scores = tree.facts[0], tree.edges[span(node)], tree.work[_SCORES, : node.degree]
+    facts, edges, scores = tree.facts[0], tree.edges[span(node)], tree.work[_SCORES][: node.degree]
     if isnan(weight):
         weight = max(1.0, facts.highest, -facts.lowest)
     visits = 0
@@ -120,16 +120,16 @@ def _ocba(tree: Tree, node: Record, prior: float, extra: int, margin: float) -> 
         prior = 4 * tree.facts[0].variance
     for slot in range(degree):
         edge = edges[slot]
-        work[_LOSSES, slot], work[_COUNTS, slot] = -edge.q, _visits(edge)
-        work[_VARIANCES, slot] = (edge.squares + prior) / _visits(edge)
+        work[_LOSSES][slot], work[_COUNTS][slot] = -edge.q, _visits(edge)
+        work[_VARIANCES][slot] = (edge.squares + prior) / _visits(edge)
         if is_exact(edge):
-            work[_VARIANCES, slot] /= _RARELY**2
+            work[_VARIANCES][slot] /= _RARELY**2
     best = 0
     for slot in range(degree):
         if edges[slot].q > edges[best].q:
             best = slot
-    work[_LOSSES, best] -= margin
-    fill_shortfalls(work[_SCORES, :degree], work[_LOSSES], work[_VARIANCES], work[_COUNTS], extra)  # 3.5 to 3.8
+    work[_LOSSES][best] -= margin
+    fill_shortfalls(work[_SCORES][:degree], work[_LOSSES], work[_VARIANCES], work[_COUNTS], extra)  # 3.5 to 3.8
 
 
 def _most_starving(tree: Tree, root: Record) -> int:
@@ -143,7 +143,7 @@ def _most_starving(tree: Tree, root: Record) -> int:
     # Among very many moves, the best one's neighbours all but tie with it, and would take every visit.
     margin = sqrt(facts.variance * root.degree / (root.visits + 1)) if root.drawn else 0.0
     _ocba(tree, root, facts.prior * facts.variance, 1 + batch, margin)
-    shortfalls = tree.work[_SCORES, : root.degree]
+    shortfalls = tree.work[_SCORES][: root.degree]
     least = _EVEN_SHARE * root.visits / root.degree
     for slot in range(root.degree):
         visits = _visits(edges[slot])
@@ -159,7 +159,7 @@ def _reach(facts: Record, node: Record, weight: float) -> float:
 
 
 def _upper_bounds(tree: Tree, node: Record, weight: float) -> None:
-    edges, scores = tree.edges[span(node)], tree.work[_SCORES, : node.degree]
+    edges, scores = tree.edges[span(node)], tree.work[_SCORES][: node.degree]
     reach = _reach(tree.facts[0], node, weight)
     # A Bellman backup counts an exact move whether or not it is played, so the visits go where they teach something.
     skips_exact = tree.facts[0].backup == BELLMAN and node.visits % _RARELY != 0
@@ -171,8 +171,8 @@ def _upper_bounds(tree: Tree, node: Record, weight: float) -> None:
             scores[slot] = min(edge.q + reach / sqrt(_visits(edge)), edge.ceiling) if reach else -float(_visits(edge))
 
 
-def _shared_bounds(tree: Tree, node: Record, weight: float, is_root: bool) -> None:
-    facts, edges, scores = tree.facts[0], tree.edges[span(node)], tree.work[_SCORES, : node.degree]
+def _shared_bounds(tree: Tree, node: Record, weight: float, is_root: bool, last: int) -> None:
+    facts, edges, scores = tree.facts[0], tree.edges[span(node)], tree.work[_SCORES][: node.degree]
     reach = _reach(facts, node, weight)
     for slot in range(len(edges)):
         edge = edges[slot]
@@ -181,7 +181,7 @@ def _shared_bounds(tree: Tree, node: Record, weight: float, is_root: bool) -> No
         elif _PATIENCE * node.degree * (_visits(edge) + 1) ** 2 <= node.visits and edge.ceiling > node.floor:
             scores[slot] = inf
         elif reach:
-            bound = blended_value(tree.shared, node, edge) + reach / sqrt(_visits(edge) + 1)
+            bound = blended_value(tree, node, edge, last) + reach / sqrt(_visits(edge) + 1)
             scores[slot] = min(max(bound, edge.floor), edge.ceiling)
             if edge.pending:
                 scores[slot] -= reach * edge.pending / (_visits(edge) + 1)
@@ -191,7 +191,7 @@ def _shared_bounds(tree: Tree, node: Record, weight: float, is_root: bool) -> No
 
 def _least_known(tree: Tree, node: Record) -> None:
     """A decided node reports its sure value whatever is played, so its visits are free to look for a better one."""
-    edges, scores = tree.edges[span(node)], tree.work[_SCORES, : node.degree]
+    edges, scores = tree.edges[span(node)], tree.work[_SCORES][: node.degree]
     for slot in range(len(edges)):
         scores[slot] = -_visits(edges[slot]) * (_RARELY if is_exact(edges[slot]) else 1)
 

@@ -11,14 +11,19 @@ def is_crowded(tree: Tree) -> bool:
     return bool(2 * max(facts.nodes, (facts.edges + facts.links) / SLOTS_PER_NODE) > facts.max_nodes)
 
 
+def time_to_prune(tree: Tree) -> float:
+    """In seconds, generously, and with the import of SciPy's graphs."""
+    return 0.5 + 3e-6 * int(tree.facts[0].nodes)
+
+
 def pruned(tree: Tree, root: int) -> tuple[Tree, NDArray[np.int64]]:
-    """The tree at half of its limit, and the old numbers of its nodes. What stays is nearest to `root` or, if that is
-    NONE, was last visited. A move keeps the value that it got from a dropped child."""
+    """The tree at a third of its limit, and the old numbers of its nodes. What stays is nearest to `root` or, if that
+    is NONE, was last visited. A move keeps the value that it got from a dropped child."""
     facts = tree.facts[0]
     nodes, links = tree.nodes[: facts.nodes], tree.links[: facts.links]
     order = np.argsort(-nodes["stamp"], kind="stable") if root == NONE else _by_distance(links, len(nodes), root)
     slots = np.cumsum((nodes["degree"] + np.bincount(links["parent"], minlength=len(nodes)))[order])
-    kept = order[: min(facts.max_nodes // 2, np.searchsorted(slots, SLOTS_PER_NODE * facts.max_nodes // 2) + 1)]
+    kept = order[: min(max(facts.max_nodes // 3, 1), np.searchsorted(slots, SLOTS_PER_NODE * facts.max_nodes // 3) + 1)]
     numbers = np.full(len(nodes), NONE)
     numbers[kept] = np.arange(len(kept))
 

@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from noisewise.planning.tree import Record, Records, Tree, span, variance_at
 from noisewise.result import Status, to_plain
 
 _ROWS_SHOWN = 20
+_ROWS_MADE = 1000
 _CAUTION = 2  # standard errors
 
 
@@ -21,8 +22,8 @@ class MoveRow:
     """One legal move. `value` is for the player who moves, and is NaN if the move was never tried.
 
     `uncertainty` is the standard deviation of the move's samples over the root of its `visits`. It is 0 for a value
-    that is exact, and infinite after a single sample. It leaves out the bias from imperfect play further down, so no
-    multiple of it is a confidence interval.
+    that is exact, and infinite after a single sample or if all returns were alike. It leaves out the bias from
+    imperfect play further down, so no multiple of it is a confidence interval.
     """
 
     action: Any
@@ -47,7 +48,7 @@ class Move:
 
     def to_dict(self) -> dict[str, Any]:
         """Ready for strict JSON: a number that is not finite is None."""
-        return {key: to_plain(value) for key, value in asdict(self).items()}
+        return {key: to_plain(value) for key, value in asdict(replace(self, table=tuple(self.table))).items()}
 
     def _headline(self) -> str:
         note = ", interrupted" if self.status is Status.INTERRUPTED else ""
@@ -72,7 +73,29 @@ class Move:
         return f"<p>{html.escape(self._headline())}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
 
-def tabulate(tree: Tree, actions: Sequence[Any]) -> tuple[MoveRow, ...]:
+class _LongTable(Sequence[MoveRow]):
+    """Makes each row when it is read, or a timed move would wait for them all."""
+
+    def __init__(self, actions: Sequence[Any], columns: list[Records]) -> None:
+        self._actions, self._columns = actions, columns
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return tuple(self[place] for place in range(len(self))[index])
+        move, visits, value, uncertainty = [column.item(index) for column in self._columns]
+        return MoveRow(self._actions[move], visits, value if visits else math.nan, uncertainty)  # one NaN equals itself
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+
+def tabulate(tree: Tree, actions: Sequence[Any]) -> Sequence[MoveRow]:
     """The root's moves, best first, and among equals the surest first. Of an interval, only those that were tried."""
     facts = tree.facts[0]
     root = tree.nodes[facts.root]
@@ -80,18 +103,19 @@ def tabulate(tree: Tree, actions: Sequence[Any]) -> tuple[MoveRow, ...]:
     edges = edges[edges["count"] > 0]
     counts, exact = edges["count"], edges["floor"] == edges["ceiling"]
     errors = np.where(counts > 1, np.sqrt(edges["squares"] / np.maximum(counts - 1, 1) / counts), math.inf)
-    errors = np.where(errors > 0, errors, math.sqrt(facts.variance) / counts)  # equal samples prove nothing
+    errors = np.where(
+        errors > 0, errors, (math.sqrt(facts.variance) or math.inf) / counts
+    )  # equal samples prove nothing
     keys = [edges["q"], exact, counts]
     if facts.shares or (root.drawn and not facts.estimates):
         keys = _cautious_keys(facts, root, edges)
     order = np.lexsort(keys[::-1])[::-1]
     columns = edges["move"], counts, edges["q"] + 0.0, np.where(exact, 0.0, errors)  # the sum turns −0 into 0
-    tried = zip(*(column[order].tolist() for column in columns), strict=True)
-    rows = [MoveRow(actions[move], *rest) for move, *rest in tried]
-    if len(rows) < len(actions) and not isinstance(actions, Interval):
-        untried = sorted(set(range(len(actions))) - set(edges["move"].tolist()))
-        rows += [MoveRow(actions[move], 0, math.nan, math.inf) for move in untried]
-    return tuple(rows)
+    untried = np.full(len(actions), not isinstance(actions, Interval))
+    untried[edges["move"]] = False
+    rests = np.broadcast_arrays(np.flatnonzero(untried), 0, 0.0, math.inf)
+    table = _LongTable(actions, [np.append(tried[order], rest) for tried, rest in zip(columns, rests, strict=True)])
+    return table if len(table) > _ROWS_MADE else tuple(table)
 
 
 def _cautious_keys(facts: Record, root: Record, edges: Records) -> list[Records]:

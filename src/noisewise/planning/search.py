@@ -31,10 +31,13 @@ FIRST_CREDIT, _CREDIT_PER_MEETING = 100, 3
 
 
 def resume(tree: Tree, which: int, number: int, amount: float, flag: bool, favourite: int) -> tuple[int, int, int, int]:
-    """Go on with the rollout in lane `which`. Returns the request, its node and move, and the node just added."""
+    """Go on with the rollout in lane `which`. Returns the request, its node and move, and the node just added.
+
+    The move of a playout is the code of the one before it.
+    """
     facts, lane, added = tree.facts[0], tree.lanes[which], NONE
     if lane.waiting == STEP:
-        added = _arrive(tree, lane, tree.paths[which, lane.depth], number, amount)
+        added = _arrive(tree, lane, tree.paths[which][lane.depth], number, amount)
     elif lane.waiting == OPEN:
         tree.nodes[lane.node].sign = amount
         lane.stopped = not open_node(tree, int(lane.node), number, favourite, flag)
@@ -45,6 +48,7 @@ def resume(tree: Tree, which: int, number: int, amount: float, flag: bool, favou
             lane.waiting = IDLE
             return IDLE, NONE, NONE, NONE
         lane.node, lane.depth, lane.revisits, lane.stopped, lane.stamp = facts.root, 0, 0, False, facts.begun
+        lane.code = NONE
         facts.begun += 1
     move = _descend(tree, lane, which)
     return int(lane.waiting), int(lane.node), move, added
@@ -54,14 +58,14 @@ def _descend(tree: Tree, lane: Record, which: int) -> int:
     """Follow the tree policy (Algorithm 4) over the moves whose outcome is known, up to the next request."""
     facts = tree.facts[0]
     while not lane.stopped:
-        node, step = tree.nodes[lane.node], tree.paths[which, lane.depth]
+        node, step = tree.nodes[lane.node], tree.paths[which][lane.depth]
         node.stamp = lane.stamp
         if node.degree == 0:
             lane.waiting = OPEN
             return NONE
         step.node, step.slot, step.novel = lane.node, _select(tree, lane, node), False
         edge = tree.edges[node.first + step.slot]
-        edge.pending += 1
+        edge.pending, lane.code = edge.pending + 1, edge.code
         if not _is_recalled(facts, edge):
             # The k-th visits of all the node's moves meet the same luck. Within one rollout, no luck may come twice.
             even = facts.stratify and not edge.steady and lane.revisits == 0
@@ -73,7 +77,7 @@ def _descend(tree: Tree, lane: Record, which: int) -> int:
     if len(tree.lanes) > 1:  # the generator was last set for another lane
         seek(facts, tree.bits[0], below(facts, PERIOD))
     lane.waiting = END if lane.node != NONE and tree.nodes[lane.node].kind == FINAL else PLAY
-    return NONE
+    return int(lane.code)
 
 
 def _select(tree: Tree, lane: Record, node: Record) -> int:
@@ -94,12 +98,14 @@ def _select(tree: Tree, lane: Record, node: Record) -> int:
         if tree.edges[node.first + slot].count + tree.edges[node.first + slot].pending <= done:
             return int(slot)
     lane.expanding = False
-    return 0 if node.degree == 1 else choose(tree, node, is_root, policy, weight)
+    return 0 if node.degree == 1 else choose(tree, node, is_root, policy, weight, int(lane.code))
 
 
 def _is_recalled(facts: Record, edge: Record) -> bool:
     if not edge.steady or edge.link == NONE:
         return False
+    if not facts.checks_trust:
+        return True
     if facts.rollouts < _EARLY_ROLLOUTS:
         return bool(edge.count > _EARLY_RECHECK and edge.count % _EARLY_RECHECK != 0)
     return bool(edge.count % _RECHECK != 0)
@@ -141,7 +147,7 @@ def _enter(facts: Record, nodes: Record, lane: Record, step: Record) -> None:
 
 
 def _finish(tree: Tree, which: int, played: int, playout: float) -> bool:
-    facts, path, total = tree.facts[0], tree.paths[which, : tree.lanes[which].depth], playout
+    facts, path, total = tree.facts[0], tree.paths[which][: tree.lanes[which].depth], playout
     for place in range(len(path) - 1, -1, -1):
         step = path[place]
         total = step.reward + facts.discount * total

@@ -1,5 +1,6 @@
 """The user's model and policies as the search calls them, with every answer checked."""
 
+import inspect
 import math
 import reprlib
 from collections.abc import Callable, Sequence
@@ -13,12 +14,12 @@ from noisewise.errors import EvaluationError, UsageError, number_between
 from noisewise.planning import model as models
 from noisewise.planning.chance import new_generator
 from noisewise.planning.model import MAX_ACTIONS, Model, Policy
+from noisewise.planning.steering import Steering
 from noisewise.planning.tree import MAX_CODES, NONE
 from noisewise.signatures import parameters_of
 
 MAX_STEPS = 100_000
 NEGLIGIBLE = 1e-3  # with no horizon, a playout ends once the discount has shrunk the rewards to this share
-GREED = 0.5  # the share of a game's playout moves that are the one with the most merit
 MOVE_NUMBERS = 4096  # a game's distinct moves that get statistics of their own, unless its model says how many it has
 ENDLESS = (
     f"A rollout had not ended after {MAX_STEPS:,} steps. "
@@ -28,7 +29,6 @@ _LONG = 256  # a list of moves whose copy is worth keeping
 
 Opponent: TypeAlias = Literal["search", "random"] | Policy
 Value: TypeAlias = Callable[..., float]
-Merits: TypeAlias = tuple[Sequence[float], Sequence[float]]  # for each player, by a move's number
 
 
 class _Reply:
@@ -63,6 +63,15 @@ class Simulator:
         for name, function, given in (("rollout_policy", rollout_policy, "(state, rng)"), ("value", value, "a state")):
             if not (function is None or callable(function)):
                 raise UsageError(f"`{name}` must be a function of {given}, not {reprlib.repr(function)}.")
+        calls = {
+            "step(state, action, rng)": model.step,
+            "player(state)": getattr(model, "player", None),
+            "opponent(state, rng)": opponent if callable(opponent) else None,
+            "rollout_policy(state, rng)": rollout_policy,
+        }
+        for call, called in calls.items():
+            if called is not None and not _accepts(called, call.count(",") + 1):
+                raise UsageError(f"`plan` calls `{call}`. Make it a function of just these arguments.")
         self.model, self.opponent, self.rollout, self.value = model, opponent, rollout_policy, value
         self.value_takes_steps = value is not None and _required_arguments(value) > 1
         self.discount = number_between("discount", discount, 0, 1, at_low=True, at_high=True)
@@ -70,8 +79,7 @@ class Simulator:
         self.rng, self.random = new_generator(source), Random(int(source.integers(2**63)))
         self.guided = rollout_policy is not None or callable(opponent)
         self._shortcut = getattr(model, "playout", None) if self.discount == 1 and not self.guided else None
-        # An adapter whose moves are small whole numbers may play out by merit itself.
-        self._quick = getattr(model, "_play_by_merit", None) if self._shortcut else None
+        self.draws_only_from_rng = getattr(model, "_draws_only_from_rng", False) and not callable(opponent)
         self.move_numbers: int = getattr(model, "_move_numbers", MOVE_NUMBERS)
         self._numbers: Any = range(self.move_numbers) if hasattr(model, "_move_numbers") else _Numbers()
         self._long: tuple[Any, Sequence[Any]] = [], ()
@@ -133,13 +141,18 @@ class Simulator:
                 f"state {reprlib.repr(state)}. Return one of the legal moves, {reprlib.repr(actions)}."
             ) from None
 
-    def play_out(self, state: Any, left: int, merits: Merits | None = None) -> tuple[float, list[int]]:
-        """The return of one run of the default policy (Algorithm 7) and, with `merits`, the codes of its moves."""
+    def quick_playouts(self, steering: Steering | None) -> Callable[[Any, int], tuple[float, list[int]]] | None:
+        """An adapter's own `play_out` with no horizon, as a function of the state and `last`, if it has one."""
+        make = getattr(self.model, "_steered_playouts", None)
+        return make(steering, self.random) if make and steering and self._shortcut and not self.value else None
+
+    def play_out(
+        self, state: Any, left: int, steering: Steering | None = None, last: int = NONE
+    ) -> tuple[float, list[int]]:
+        """The return of one run of the default policy (Algorithm 7) and, with `steering`, the codes of its moves."""
         if self.value:
             return self._estimate(self.value, state, left), []
         if left == NONE and self._shortcut:
-            if merits and self._quick:
-                return self._quick(state, self.random.random, merits, GREED)  # type: ignore[no-any-return]
             return models.checked_reward(self._shortcut(state, self.rng), state, "playout"), []
         model, step, random, discount = self.model, self.step, self.random.random, self.discount
         total, weight = 0.0, 1.0
@@ -157,13 +170,13 @@ class Simulator:
                 move = self.ask(policy, state, actions)
             else:
                 move = int(random() * len(actions))
-            if merits and len(actions) <= MAX_CODES:
-                greedy = not policy and random() < GREED
+            if steering and len(actions) <= MAX_CODES:
+                greedy = not policy and next(steering.draws) < 0
                 if numbers := self.numbers(actions if greedy else (actions[move],)):
                     player = models.mover_sign(model, state) < 0
-                    number = max(numbers, key=merits[player].__getitem__)
+                    number = steering.best(numbers, player, last) if greedy else numbers[0]
                     move = numbers.index(number) if greedy else move
-                    codes.append(number + player * self.move_numbers)
+                    codes.append(last := number + player * self.move_numbers)
             state, reward = step(state, actions[move])
             total += weight * reward
             weight *= discount
@@ -184,6 +197,16 @@ class Simulator:
         if self.opponent == "search" or models.mover_sign(self.model, state) == self.side:
             return self.rollout
         return self.opponent if callable(self.opponent) else None
+
+
+def _accepts(function: Any, count: int) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature to read
+        pass
+    return True
 
 
 def _required_arguments(function: Value) -> int:

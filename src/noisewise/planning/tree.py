@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 NONE = -1  # in place of an index
 SLOTS_PER_NODE = 16  # the edges and links that the limit allows, on average
 MAX_DEPTH = 1000  # below this, a playout takes over
+REPLY_ROWS = 2**16  # where a move's replies may start
 MAX_CODES = 512  # of one node's moves, or of one playout's
 
 Record: TypeAlias = Any
@@ -88,8 +89,8 @@ LINK = layout(
     next="i4",
     novel="?",  # whether the child was new to the tree
 )
-# A rollout under way, and a step on its path.
-LANE = layout(stamp="i8", waiting="i4", node="i4", depth="i4", revisits="i4", expanding="?", stopped="?")
+# A rollout under way, with the code of its last move, and a step on its path.
+LANE = layout(stamp="i8", waiting="i4", node="i4", depth="i4", revisits="i4", code="i4", expanding="?", stopped="?")
 STEP = layout(reward="f8", node="i4", slot="i4", child="i4", novel="?")
 FACTS = layout(
     # What is used, and the limits.
@@ -123,6 +124,7 @@ FACTS = layout(
     highest="f8",  # of all samples of Q values, for player 0
     lowest="f8",
     trusts_rng="?",  # that a step which draws nothing from `rng` is free of chance
+    checks_trust="?",
     credit="i8",  # for nodes beyond one in each rollout
     batch="i8",  # the visits left before the root's shares are worked out again
     turn="i8",  # the root's edge that is being given its share
@@ -143,18 +145,18 @@ class Tree(NamedTuple):
     bits: Records  # (1,), the state of the model's generator
     codes: NDArray[np.int64]  # (MAX_CODES,), where the driver puts a node's moves or a playout's
     shared: NDArray[np.float64]  # (4, codes), what is known of each move in all states together
+    replies: NDArray[np.float64]  # (2, REPLY_ROWS + codes), and of each move in answer to another
     work: NDArray[np.float64]  # (5, the widest node), for the policies
 
 
-def new_tree(max_nodes: int, bits: Records, *, lanes: int = 1, codes: int = 2) -> Tree:
+def new_tree(max_nodes: int, bits: Records, *, lanes: int = 1, codes: int = 0) -> Tree:
     facts = np.zeros(1, FACTS)
     facts["max_nodes"], facts["trusts_rng"], facts["side"] = min(max_nodes, 2**31 // SLOTS_PER_NODE - 1), True, 1
     facts["highest"], facts["lowest"] = -inf, inf
     arrays = np.zeros(512, NODE), np.zeros(4096, EDGE), np.zeros(1024, LINK)
     rollouts = np.zeros(lanes, LANE), np.zeros((lanes, MAX_DEPTH), STEP)
-    return Tree(
-        facts, *arrays, *rollouts, bits, np.zeros(MAX_CODES, np.int64), np.zeros((4, codes)), np.zeros((5, 512))
-    )
+    merits = np.zeros((4, codes)), np.zeros((2, codes and REPLY_ROWS + codes))
+    return Tree(facts, *arrays, *rollouts, bits, np.zeros(MAX_CODES, np.int64), *merits, np.zeros((5, 512)))
 
 
 def with_space(tree: Tree, width: int = 0) -> Tree:
@@ -173,7 +175,7 @@ def with_space(tree: Tree, width: int = 0) -> Tree:
             used = facts[name] * old.itemsize
             new.view(np.uint8)[:used] = old.view(np.uint8)[:used]  # far quicker than field by field
             tree = tree._replace(**{name: new})
-    if (need := max(width, min(2 * tree.work.shape[1], 2**17) * cramped)) > tree.work.shape[1]:
+    if (need := max(width, min(2 * len(tree.work[0]), 2**17) * cramped)) > len(tree.work[0]):
         facts.batch = 0
         tree = tree._replace(work=np.zeros((5, need)))
     return tree
@@ -202,7 +204,7 @@ def take_edges(tree: Tree, node: Record, room: int, is_root: bool) -> bool:
     facts = tree.facts[0]
     if not (is_root or has_slots(facts, room)):
         return False
-    if facts.edges + room > len(tree.edges) or room > tree.work.shape[1]:
+    if facts.edges + room > len(tree.edges) or room > len(tree.work[0]):
         facts.cramped = True
         return False
     for slot in range(node.degree):

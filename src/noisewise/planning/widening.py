@@ -36,7 +36,7 @@ def open_node(tree: Tree, number: int, width: int, favourite: int, coded: bool) 
             edge.move, edges[0].move = edges[0].move, favourite
     if coded:
         for edge in edges:
-            edge.code = tree.codes[edge.move] + (0 if node.sign > 0 else tree.shared.shape[1] // 2)
+            edge.code = tree.codes[edge.move] + (0 if node.sign > 0 else len(tree.shared[0]) // 2)
     return True
 
 
@@ -87,7 +87,13 @@ def _beside_the_best(edges: Records, width: int) -> int:
             left = edge.move
         elif best.move < edge.move < right:
             right = edge.move
-    return int((best.move + (left if best.move - left > right - best.move else right) + 1) // 2 % width)
+    far = left if best.move - left > right - best.move else right
+    if abs(far - best.move) * len(edges) < width:
+        for edge in edges:
+            # Copies of a move that is best by luck would take the visits that could show a better one.
+            if edge.move == far and ((best.q - edge.q) * best.count) ** 2 < best.squares:
+                return NONE
+    return int((best.move + far + 1) // 2 % width)
 
 
 def stand_in(links: Records, edge: Record) -> int:

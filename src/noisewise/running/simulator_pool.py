@@ -26,12 +26,12 @@ class SimulatorPool:
         self.lanes, self._size, self._packed = _LANES_PER_WORKER * size, size, _pack(simulator)
         self._executor: Any = None
 
+    def are_ready(self) -> bool:
+        self._start()
+        return bool(self._greeting.done())
+
     def submit(self, job: Job, side: int, bits: bytes) -> Callable[[], tuple[Any, bytes]]:
-        if self._executor is None:
-            self._executor = loky.ProcessPoolExecutor(
-                self._size, initializer=_receive, initargs=(self._packed, os.getpid())
-            )
-            self._end = weakref.finalize(self, self._executor.shutdown, kill_workers=True)
+        self._start()
         future = self._executor.submit(_work, _pack(job), side, bits)
 
         def wait() -> tuple[Any, bytes]:
@@ -47,6 +47,14 @@ class SimulatorPool:
         if self._executor is not None:
             self._executor = None
             self._end()
+
+    def _start(self) -> None:
+        if self._executor is None:
+            self._executor = loky.ProcessPoolExecutor(
+                self._size, initializer=_receive, initargs=(self._packed, os.getpid())
+            )
+            self._end = weakref.finalize(self, self._executor.shutdown, kill_workers=True)
+            self._greeting = self._executor.submit(os.getpid)
 
 
 def _pack(item: Any) -> bytes:

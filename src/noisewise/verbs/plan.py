@@ -12,9 +12,12 @@ from noisewise.planning.model import Model, Policy
 from noisewise.planning.result import Move, tabulate
 from noisewise.planning.simulator import MAX_STEPS, Opponent, Simulator, Value
 from noisewise.result import Status
+from noisewise.running import search_loader
 from noisewise.running.seeds import Seeds
 
 MAX_NODES = 200_000
+_TIME_TO_COMPILE = 120.0  # seconds: several times what it takes
+_CLOSING_SHARE = 0.03  # of the time, to make the table and free the tree
 
 
 class Planner:
@@ -43,6 +46,7 @@ class Planner:
         )
         self._max_nodes = whole_number("max_nodes", max_nodes, least=2)
         self._driver: Driver | None = None
+        self._is_settled = False  # on that driver: a timed call may have had to do with a slower one
         self._pool = None
         if workers is not None:
             from noisewise.running.local_pool import MAX_LOCAL_WORKERS
@@ -60,15 +64,14 @@ class Planner:
         self, state: Any, *, budget: int | None = None, seconds: float | None = None, horizon: int | None = None
     ) -> Move:
         """The best move in `state`, which may be any state. `horizon` is the number of steps left from it."""
-        allowance = _Allowance(budget, seconds)
+        return self._plan(state, _Allowance(budget, seconds), horizon)
+
+    def _plan(self, state: Any, allowance: "_Allowance", horizon: int | None) -> Move:
         horizon = None if horizon is None else whole_number("horizon", horizon, most=MAX_STEPS)
-        is_new = self._driver is None
-        driver = self._driver = self._driver or self._new_driver(state)
-        actions = driver.start(state, horizon)
-        if (
-            is_new and type(driver) is not Driver
-        ):  # compiling a model takes seconds, and would leave none for the search
-            allowance = _Allowance(budget, seconds)
+        driver = self._driver_for(state, allowance.patient)
+        actions = driver.start(state, horizon, allowance.seconds)
+        if not allowance.patient:
+            search_loader.prepare(allowance.seconds)
         before, status = driver.tree.facts[0].rollouts, Status.BUDGET_SPENT
         try:
             driver.run(allowance)
@@ -87,13 +90,17 @@ class Planner:
         if self._pool:
             self._pool.close()
 
-    def _new_driver(self, state: Any) -> Driver:
-        kind = Driver
+    def _driver_for(self, state: Any, patient: bool) -> Driver:
+        if self._driver and (self._is_settled or not patient):
+            return self._driver
+        kind, self._is_settled = Driver, patient
         if not self._pool and hasattr(self._simulator.model.step, "py_func"):  # numba's, so it is imported already
             from noisewise.planning.compiled_driver import CompiledDriver, suits
 
-            kind = CompiledDriver if suits(self._simulator, state) else Driver
-        return kind(self._simulator, self._method, self._source, self._max_nodes, self._pool)
+            kind = CompiledDriver if suits(self._simulator, state, patient=patient) else Driver
+        if self._driver is None or type(self._driver) is not kind:
+            self._driver = kind(self._simulator, self._method, self._source, self._max_nodes, self._pool)
+        return self._driver
 
 
 class _Allowance:
@@ -103,16 +110,20 @@ class _Allowance:
         if budget is None and seconds is None:
             raise UsageError("Give a `budget` of rollouts, such as `budget=1000`, or a time, such as `seconds=1`.")
         self.budget = None if budget is None else whole_number("budget", budget)
-        self._seconds = None if seconds is None else number_between("seconds", seconds, 0)
-        self.patient = seconds is None
-        self._most, self._taken, self._began = self.budget or math.inf, 0, time.monotonic()
+        self.seconds = math.inf if seconds is None else number_between("seconds", seconds, 0)
+        self.patient = self.seconds >= _TIME_TO_COMPILE
+        self._most, self._taken = self.budget or math.inf, 0
+        self._began = time.monotonic()
+        self._deadline = self._began + self.seconds * (1 - _CLOSING_SHARE)
 
-    def take(self, wanted: int = 1) -> int:
-        if self._seconds is not None:
+    def take(self, wanted: int = 1, under_way: int = 0) -> int:
+        if self._deadline < math.inf:
+            now = time.monotonic()
             if not self._taken:
-                wanted = 1
-            elif (spent := time.monotonic() - self._began) > 0:
-                fit = (self._seconds - spent) * self._taken / spent + 1e-9
+                wanted, self._began = 1, now
+            elif now > self._began and self._taken > under_way:
+                reserve = min(search_loader.STALL, self.seconds / 2) if search_loader.is_busy() else 0.0
+                fit = (self._deadline - reserve - now) * (self._taken - under_way) / (now - self._began) - under_way
                 wanted = int(min(wanted, self._taken, (fit + 1) / 2)) if fit >= 1 else 0
         if wanted > self._most - self._taken:
             wanted = int(self._most - self._taken)
@@ -163,6 +174,7 @@ def plan(
         UsageError: An argument is wrong, or the model breaks the rules above.
         EvaluationError: A reward is not a finite number.
     """
+    allowance = _Allowance(budget, seconds)
     planner = Planner(
         model,
         discount=discount,
@@ -175,4 +187,4 @@ def plan(
         seed=seed,
     )
     with closing(planner):
-        return planner.plan(state, budget=budget, seconds=seconds, horizon=horizon)
+        return planner._plan(state, allowance, horizon)
