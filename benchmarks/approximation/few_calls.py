@@ -4,13 +4,13 @@ The bound is that of the best design, which makes every call at the root and is 
 run starts at a random point of the bounds, which are shifted at random, and a run that finds no root counts as a miss.
 The search does not plan for its budget, so one run is read after 40, 100 and 1,000 calls.
 
-    python benchmarks/approximation/few_calls.py {curves,held-out,peers,systems} [--runs 200] [--budgets 40 100 1000]
+    python benchmarks/approximation/few_calls.py {curves,held-out,wide,peers,systems} [--runs 200] [--budgets 40 100]
 
 `peers` needs `pip install questplus`.
 """
 
 import argparse
-import itertools
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +71,10 @@ HELD_OUT = {  # no constant of the search was chosen on these
     "20% threshold, Cauchy": threshold(stats.cauchy, 0.2, (-15, 10)),
     "80% quantile, gamma": threshold(stats.gamma(2), 0.8, (0, 15)),
 }
+WIDE = {
+    f"{name}, up to {high:,.0f}": CURVES[name]._replace(bounds=(CURVES[name].bounds[0], high))
+    for name, high in [("line", 1e9), ("saturating", 1e6), ("dose and response", 1e6), ("75% threshold, normal", 1e4)]
+}
 
 
 def estimates(g, x0, bounds, budgets, seed):
@@ -130,27 +134,58 @@ def plane(x, rng):
     return x @ [[1, 1], [1, -1]] - [3, 1] + rng.standard_normal(x.shape)
 
 
+def two_answers(x, rng):
+    return (rng.random(x.shape) < special.expit((x - [2, 1]) @ [[1, 0.3], [0.3, -1]] + special.logit(0.75))) - 0.75
+
+
+def prices(x, rng):
+    """Demand less supply in three markets."""
+    return 10 * (x / [1, 2, 3]) ** -0.8 * np.roll(x / [1, 2, 3], 1, axis=1) ** 0.3 - rng.normal(10, 1, x.shape)
+
+
+def beta_moments(x, rng):
+    draws = rng.beta(x[:, :1], x[:, 1:], (len(x), 30))
+    return np.mean([draws, draws**2], axis=2).T - [2 / 7, 3 / 28]
+
+
+SYSTEMS = {  # g, its root and the bounds
+    "1 unknown, 2 moments": (waits, [2], (0.1, 10)),
+    "2 straight equations": (plane, [2, 1], (-9, 9)),
+    "2 yes-or-no answers": (two_answers, [2, 1], (-4, 6)),
+    "2 unknowns, 3 moments of a gamma law": (moments, [3, 2], (0.5, 8)),
+    "2 moments of a beta law (held out)": (beta_moments, [2, 5], (0.5, 10)),
+    "3 prices (held out)": (prices, [1, 2, 3], (0.3, 6)),
+}
+
+
+def system_bound(g, root):
+    """The standard errors after one call."""
+
+    def calls(x):
+        return g(np.tile(x, (50_000, 1)), np.random.default_rng(0))
+
+    jacobian = np.array([(calls(root + h) - calls(root - h)).mean(axis=0) / 0.2 for h in 0.1 * np.eye(len(root))]).T
+    noise = np.cov(calls(np.array(root, float)).T)
+    return np.sqrt(np.diag(np.linalg.inv(jacobian.T @ np.linalg.solve(noise, jacobian))))
+
+
 def systems(seeds, budgets):
-    print("Each cell: how often a root was found, and how often its interval for a coordinate then holds.")
+    print("Calls for each unknown. Each cell: how often a root was found; then error ÷ bound, and how often it holds.")
     header("Problem", budgets)
-    cases = {
-        "1 unknown, 2 moments": (waits, 2, [2], (0.1, 10)),
-        "2 unknowns, 2 straight equations": (plane, 2, [2, 1], (-9, 9)),
-        "2 unknowns, 3 moments": (moments, 3, [3, 2], (0.5, 8)),
-    }
-    for name, (g, equations, truth, bounds) in cases.items():
-        cells = []
-        for budget in budgets:
-            held = []
+    for name, (g, truth, bounds) in SYSTEMS.items():
+        cells, spread = [], system_bound(g, truth)
+        for budget in np.multiply(budgets, len(truth)).tolist():
+            rows = []
             for seed in seeds:
                 rng = np.random.default_rng(seed)
                 x0 = rng.uniform(*bounds, len(truth))
-                finder = RootFinder(x0, budget, bounds=bounds, equations=equations, seed=seed)
+                finder = RootFinder(x0, budget, bounds=bounds, equations=g(x0[None], rng).size, seed=seed)
                 while len(points := finder.ask()):
                     finder.tell(g(points, rng))
                 if (root := finder.estimate()).found:
-                    held.append(np.mean((root.ci[:, 0] <= truth) & (truth <= root.ci[:, 1])))
-            cells.append(f"{len(held) / len(seeds):.0%}, {np.mean(held):.0%}" if held else "0%")
+                    rows.append([((root.x - truth) / spread) ** 2, (root.ci[:, 0] <= truth) & (truth <= root.ci[:, 1])])
+            squares, held = np.mean(rows, axis=(0, 2)) if rows else (np.nan, np.nan)
+            cells.append(f"{len(rows) / len(seeds):.0%}; {np.sqrt(squares * budget):.2f}, {held:.0%}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -168,49 +203,60 @@ def staircase(problem, budgets, seed):
     return [np.mean(levels[max([turn for turn in turns if turn < n // 2], default=0) : n]) for n in budgets]
 
 
-def quest(problem, budgets, seed):
-    """QUEST+ with a normal curve of unknown mean and width. It is told the direction, and the rate of guessing."""
+def quest(problem, budgets, seed, check=False):
+    """QUEST+ with a normal curve of unknown mean and width. It is told the direction, and the rate of guessing.
+
+    `questplus` takes a second for 100 trials, so its rule runs here on its own table. `check` runs it too, in step.
+    """
     from questplus import QuestPlus
 
     rng = np.random.default_rng(seed)
     _, (low, high) = problem.placed(rng)
     guess = 0.5 if problem.mean(low) + problem.level > 0.45 else 0.0
+    levels = np.linspace(low, high, 31)
     grid = {"mean": np.linspace(low, high, 41), "sd": (high - low) * np.geomspace(0.01, 0.5, 8)}
     search = QuestPlus(
-        stim_domain={"intensity": np.linspace(low, high, 31)},
+        stim_domain={"intensity": levels},
         param_domain={**grid, "lower_asymptote": [guess], "lapse_rate": [0.01]},
         outcome_domain={"response": ["Yes", "No"]},
         func="norm_cdf",
         stim_scale="linear",
     )
-    answers = []
+    table = search.likelihoods.transpose("response", "intensity", "mean", "sd", ...).values.reshape(2, len(levels), -1)
+    entropies, posterior, answers = special.entr(table).sum(axis=0), np.full(table.shape[2], 1 / table.shape[2]), []
+    thresholds = np.add.outer(grid["mean"], grid["sd"] * special.ndtri((problem.level - guess) / (0.99 - guess)))
     for count in range(1, budgets[-1] + 1):
-        stimulus = search.next_stim
-        yes = problem.g(np.array(stimulus["intensity"]), rng) > 0
-        search.update(stim=stimulus, outcome={"response": "Yes" if yes else "No"})
+        gains = special.entr(table @ posterior).sum(axis=0) - entropies @ posterior
+        level = gains.argmax()
+        yes = problem.g(levels[level], rng) > 0
+        if check:
+            assert np.isclose(gains[levels == search.next_stim["intensity"]], gains[level])
+            search.update(stim={"intensity": levels[level]}, outcome={"response": "Yes" if yes else "No"})
+        posterior = posterior * table[int(not yes), level]
+        posterior /= posterior.sum()
         if count in budgets:
-            fit = search.param_estimate
-            answers.append(fit["mean"] + fit["sd"] * special.ndtri((problem.level - guess) / (0.99 - guess)))
+            answers.append(posterior @ thresholds.ravel())
     return answers
 
 
 def peers(seeds, budgets):
-    def ours(problem, budgets, seed):
-        return [root.x[0] for root in roots_of(problem, budgets, seed)]
-
-    print("Error ÷ bound after each budget. QUEST+, which is slow, has a fifth of the runs and at most 100 calls.")
-    header("Problem", ["`find_root`", "Staircase", "`questplus`"])
-    plans = [(ours, seeds, budgets), (staircase, seeds, budgets), (quest, seeds[::5], [n for n in budgets if n <= 100])]
-    for name, problem in itertools.islice(CURVES.items(), 3, None):
-        cells = []
-        for method, some, marks in plans:
-            answers = np.array([method(problem, marks, seed) for seed in some]).T
-            cells.append(", ".join(f"{ratio(row, problem, n):.2f}" for row, n in zip(answers, marks, strict=True)))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print("Error ÷ bound after each budget. `curves` gives that of `find_root`, from the same starts and bounds.")
+    header("Problem", ["Staircase", "`questplus`"])
+    for name, problem in (CURVES | HELD_OUT).items():
+        if problem.level:
+            quest(problem, [20], seeds[0], check=True)
+            cells = []
+            for method in (staircase, quest):
+                answers = np.array([method(problem, budgets, seed) for seed in seeds]).T
+                cells.append(
+                    ", ".join(f"{ratio(row, problem, n):.2f}" for row, n in zip(answers, budgets, strict=True))
+                )
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    studies = {"curves": curves, "held-out": lambda *plan: curves(*plan, HELD_OUT), "peers": peers, "systems": systems}
+    studies = {"curves": curves, "held-out": partial(curves, problems=HELD_OUT), "wide": partial(curves, problems=WIDE)}
+    studies |= {"peers": peers, "systems": systems}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--runs", type=int, default=200)

@@ -160,10 +160,43 @@ def test_a_dip_that_the_first_steps_jump_over_is_found():
     assert near(root, np.sign(root.x))
 
 
-def test_a_drift_is_reported():
+def test_a_drift_is_reported_and_the_interval_spans_the_path_of_the_root():
     level = iter(np.linspace(-2, 2, 300))
     root = nw.find_root(lambda x, rng: line(x, rng) + next(level), 0, 300, bounds=(-9, 15), seed=0)
     assert any("drifted" in warning for warning in root.warnings) and "warning" in repr(root)
+    assert abs(root.x[0] - 3) < 5 / math.sqrt(300) and root.ci[0] == pytest.approx([1, 5], abs=1)
+
+
+def test_bounds_that_are_far_too_wide_cost_few_calls():
+    roots = [solve(lambda x: 20 * x / (x + 2) - 14, 5e5, 60, seed, bounds=(0, 1e6)) for seed in range(5)]
+    assert all(near(root, 14 / 3) for root in roots) and np.median([np.ptp(root.ci) for root in roots]) < 2
+
+
+def test_100_calls_solve_two_curved_equations():
+    def circle(x):
+        return np.column_stack([(x**2).sum(axis=1) - 8, x[:, 0] - x[:, 1]])
+
+    roots = [solve(circle, [7, 1], 100, seed, bounds=(0, 8)) for seed in range(20)]
+    assert within_chance(np.mean([root.found & (root.ci[:, 0] <= 2) & (root.ci[:, 1] >= 2) for root in roots]), 20)
+    assert np.sqrt(np.mean([(root.x - 2) ** 2 for root in roots])) < 2 * math.hypot(1 / 8, 1 / 2) / 10
+
+
+@pytest.mark.parametrize("budget", [400, 3000])
+def test_one_equation_that_only_fades_leaves_several_without_a_root(budget):
+    def fading(x):
+        return np.column_stack([3 * np.exp(x[:, 0]), 3 * x[:, 1] - 1.5 * x[:, 0]])
+
+    assert sum(solve(fading, [1, 1], budget, seed, bounds=(-9, 3)).found for seed in range(8)) <= 1
+
+
+def test_several_equations_name_the_bound_past_which_their_root_lies():
+    root = solve(lambda x: x - [2.5, 0], [0, 0], 200, bounds=(-9, 1.5))
+    assert not root.found and "above the bounds of x[0]" in root.message and "x[1]" not in root.message
+
+
+def test_several_equations_find_their_way_around_failures():
+    root = nw.find_root(lambda x, rng: [math.log(v) + 1 + rng.normal(0, 0.3) for v in x], [-1, 2], 600, seed=0)
+    assert near(root, math.exp(-1)) and root.nfail > 0
 
 
 def test_spare_equations_are_weighed_by_their_noise():

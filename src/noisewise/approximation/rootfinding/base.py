@@ -12,6 +12,10 @@ from noisewise.arrays import Array
 from noisewise.result import format_estimate, format_setting, html_rows, text_rows
 
 FARTHEST = 1e13  # how far a search goes, as a multiple of its first probe
+CONTRADICTORY = (
+    "The equations cannot all hold at once. The answer and its interval are for the best compromise, in which an "
+    "equation counts less the noisier it is."
+)
 
 T = TypeVar("T")
 
@@ -69,6 +73,11 @@ class RootSearch(Protocol):
 
     def estimate(self) -> RootEstimate:
         """It may be called between any two batches, and changes nothing."""
+
+
+def past_bounds(blocked: Array, step: Array) -> str:
+    sides = (f"{'above' if step[i] > 0 else 'below'} the bounds of x[{i}]" for i in np.flatnonzero(blocked))
+    return " and ".join(sides)
 
 
 def sample(x: Array, count: int) -> Asking[Array]:

@@ -10,7 +10,6 @@ from scipy import special
 from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import Asking, mean_and_error, sample
 from noisewise.approximation.rootfinding.local_fit import LocalFit
-from noisewise.approximation.rootfinding.slope import Probes
 from noisewise.arrays import Array
 
 CHANCE = 5e-4  # that one look takes noise for a sign
@@ -34,7 +33,7 @@ class Crossing:
         stretch = next(self._stretches)
         for axis, side in np.argwhere(self._lacking(fit)).tolist():
             probes, outward = fit.slope.axes[axis], 2 * side - 1
-            weights = outward * (fit.slope.inverse[axis] if fit.contradictory else _clearest_component(probes))
+            weights = outward * fit.slope.inverse[axis]  # one equation may cross zero while another only fades
             self._seen[axis, side] = _clearly_positive(probes.values[:, side] @ weights)
             distance = stretch * max(widths[axis], 2 * fit.noise[axis] / np.sqrt(calls))
             for _ in range(0 if self._seen[axis, side] else RETREATS):
@@ -48,13 +47,6 @@ class Crossing:
     def _lacking(self, fit: LocalFit) -> Array:
         on_bound = np.abs(np.stack(self._box) - fit.root) <= 4 * fit.error  # there is no other side to look at
         return np.asarray(~(self._seen | on_bound.T))
-
-
-def _clearest_component(probes: Probes) -> Array:
-    """Weights that pick the component of g which responds most clearly along the axis, and make it rise."""
-    slopes, errors = mean_and_error(probes.slopes())
-    clarity = np.nan_to_num(np.abs(slopes) / (errors + 1e-9 * np.abs(slopes)))
-    return np.asarray(np.sign(slopes) * (np.arange(len(slopes)) == clarity.argmax()))
 
 
 def _clearly_positive(values: Array) -> bool:

@@ -1,4 +1,4 @@
-"""The root search for several equations: the Robbins–Monro recursion with a measured matrix gain."""
+"""The root search for many equations or many calls: the Robbins–Monro recursion with a measured matrix gain."""
 
 from __future__ import annotations
 
@@ -9,7 +9,15 @@ import numpy as np
 from scipy import special
 
 from noisewise.approximation.arrays import Box
-from noisewise.approximation.rootfinding.base import FARTHEST, Asking, RootEstimate, mean_and_error, sample
+from noisewise.approximation.rootfinding.base import (
+    CONTRADICTORY,
+    FARTHEST,
+    Asking,
+    RootEstimate,
+    mean_and_error,
+    past_bounds,
+    sample,
+)
 from noisewise.approximation.rootfinding.crossing import Crossing
 from noisewise.approximation.rootfinding.line_search import SIGNIFICANT, line_search
 from noisewise.approximation.rootfinding.local_fit import MOST_BLUR, LocalFit, Visit
@@ -23,10 +31,6 @@ SLOPE_MEMORY = 0.75  # the latest share of the probes, from which the slope come
 THRIFTY = 500  # calls for each unknown, below which the approach makes do with less evidence
 ASTRAY = 5.0  # standard errors from zero at which the iterates are not at a root
 HURRIED = f"With fewer than {THRIFTY} calls for each unknown, the interval can be too narrow if g is curved."
-CONTRADICTORY = (
-    "The equations cannot all hold at once. The answer and its interval are for the best compromise, in which an "
-    "equation counts less the noisier it is."
-)
 
 
 class Newton:
@@ -100,7 +104,7 @@ class Newton:
             moved = yield from line_search(self._x, step, weights, 4 * pairs, self._box, self._farthest)
             blocked = np.where(step < 0, moved == self._box.low, moved == self._box.high)
             if (blocked := blocked & (np.abs(step) > chance)).any():
-                self._obstacle = f"The slope points {_past(blocked, step)}. Widen the bounds on that side."
+                self._obstacle = f"The slope points {past_bounds(blocked, step)}. Widen the bounds on that side."
             elif (moved == self._x).all():
                 self._obstacle = "g came no closer to zero along its slope. It may have no root, or one elsewhere."
             self._pairs *= 2 if (moved == self._x).all() else 1.05
@@ -177,7 +181,7 @@ class Newton:
             return RootEstimate.missing(self._x, f"No root was found: at {place}, g averages {mean}. {self._obstacle}")
         x = box.clip(fit.root)
         if (outside := np.abs(fit.root - x) > SIGNIFICANT * fit.error + self._resolution).any():
-            where = _past(outside, fit.root - x)
+            where = past_bounds(outside, fit.root - x)
             return RootEstimate.missing(x, f"No root lies within the bounds: the slope points {where}. Widen them.")
         if (fit.slope.blur > MOST_BLUR).any():
             reason = "its slope is lost in the noise. Raise the budget"
@@ -194,11 +198,6 @@ class Newton:
 def _noise(visits: list[Visit]) -> Array:
     scatter = np.sum([visit.scatter for visit in visits], axis=0)
     return noise_of(scatter, sum(visit.calls - 1 for visit in visits))
-
-
-def _past(blocked: Array, step: Array) -> str:
-    sides = (f"{'above' if step[i] > 0 else 'below'} the bounds of x[{i}]" for i in np.flatnonzero(blocked))
-    return " and ".join(sides)
 
 
 def _latest(parts: list[Probes]) -> Probes:

@@ -1,4 +1,4 @@
-"""Room in a root's interval for noise that is skewed, drifts or remembers the last call."""
+"""Room in a root's interval for noise that is skewed or remembers the last call."""
 
 from __future__ import annotations
 
@@ -8,20 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise.arrays import Array
-from noisewise.stats import dependence, doubts
+from noisewise.stats import dependence
 from noisewise.stats.moments import SkewedMoments
 from noisewise.stats.tails import tails_shown, with_tails
 
 
 class Allowance(NamedTuple):
     stretches: tuple[float, float] = (1.0, 1.0)  # of the doubt that g is lower than it seemed, and that it is higher
-    drift: float = 0.0  # in the units of g
     warnings: tuple[str, ...] = ()
 
-    def widened(self, arms: Array, direction: int, error: float) -> Array:
-        """The arms below and above a root. `error` is the standard error in g, of which an arm makes about two."""
+    def widened(self, arms: Array, direction: int) -> Array:
+        """The arms below and above a root."""
         # If a rising g is higher than it seemed, its root is lower.
-        return np.asarray(arms * (np.array(self.stretches[::-direction]) + self.drift / (2 * error)))
+        return np.asarray(arms * self.stretches[::-direction])
 
 
 def allowance_for(residuals: Array) -> Allowance:
@@ -30,15 +29,20 @@ def allowance_for(residuals: Array) -> Allowance:
     if count < dependence.LEAST_RUNS or not (sd := float(residuals.std())) > 0:
         return Allowance()
     warnings = []
-    moments = SkewedMoments()
-    for residual in (residuals / sd).tolist():
-        moments.add(residual)
-    if rise := dependence.trend(residuals):
-        warnings.append(doubts.drifted(rise, "The root moved with it, and the interval allows for that."))
-    inflation = dependence.variance_inflation(dependence.lag_correlation(residuals), count)
-    if inflation > 1 + 8 / math.sqrt(count):
+    moments = SkewedMoments.of(residuals / sd)
+    scores = (residuals - residuals.mean()) / sd
+    # The fit breaks the ties of a g with few values, alike for calls in a row, and ranks take that for a memory.
+    remembers = scores[1:] @ scores[:-1] > math.sqrt(count)
+    inflation = dependence.variance_inflation(dependence.lag_correlation(residuals) * remembers, count)
+    if inflation > 1 + 12 / math.sqrt(count):
         warnings.append("Calls in a row have similar noise, so they are less evidence. The interval allows for that.")
     radius = 2 * math.sqrt(inflation / count)
     below, above = with_tails(0.0, 1.0, radius, tails_shown(moments, count))
     unit = 2 / math.sqrt(count)
-    return Allowance((-below / unit, above / unit), abs(rise) / 2, tuple(warnings))
+    return Allowance((-below / unit, above / unit), tuple(warnings))
+
+
+def rise_in(residuals: Array) -> float:
+    """How much their level rose during the run, if both their ranks and their sizes show it. Otherwise 0."""
+    rise = dependence.trend(residuals)
+    return rise if rise and abs(rise) > 2.5 * residuals.std() * math.sqrt(12 / len(residuals)) else 0.0

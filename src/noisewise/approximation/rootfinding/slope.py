@@ -62,7 +62,7 @@ class Slope:
         self.spare = len(rises) - len(axes)  # equations
         if not (self.spare or (sizes > 0).all()):
             raise np.linalg.LinAlgError
-        self._whitener = _whitener(noise, sizes) if self.spare else np.diag(1 / sizes)
+        self._whitener = whitener(noise, sizes) if self.spare else np.diag(1 / sizes)
         self._whitened = self._whitener @ rises
         if not np.linalg.cond(self._whitened) < 1e11:
             raise np.linalg.LinAlgError
@@ -89,13 +89,14 @@ class Slope:
         return np.asarray(self.spans * np.linalg.norm(self._solver @ self._solver.T * errors, axis=1))
 
 
-def noise_of(scatter: Array, freedom: int) -> Array:
+def noise_of(scatter: Array, freedom: float) -> Array:
     """A covariance whose correlations are drawn towards zero, as far as the calls are too few to show them."""
     trust = MOST_TRUST * freedom / (freedom + len(scatter))
     return np.asarray((trust * scatter + (1 - trust) * np.diag(np.diag(scatter))) / freedom)
 
 
-def _whitener(noise: Array, sizes: Array) -> Array:
+def whitener(noise: Array, sizes: Array) -> Array:
+    """The matrix that gives noise of this covariance the variance 1 in every direction."""
     scales = np.maximum(np.sqrt(np.diag(noise)), 1e-6 * sizes)  # an equation may have no noise
     scales[scales == 0] = 1.0
     correlations = noise / scales / scales[:, None]

@@ -9,17 +9,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from noisewise.approximation.rootfinding.scalar import shapes
-from noisewise.approximation.rootfinding.scalar.calls import Calls, Visits
+from noisewise.approximation.rootfinding.scalar.calls import Calls, Visits, monotone_fit
 from noisewise.arrays import Array
 
 MISFIT = 0.2  # a curve is trusted to this share of its distance from zero
 ROOTS, CURVES = 40, 64  # the size of the grid
 WINDOW = 12.0  # calls count within WINDOW · spread · n^¼ of the root: some four noise deviations of g at n = 100
 LEAST_PLACES = 8
-STEEPNESS_PENALTY = 0.5
+STEEPNESS_PENALTY = 0.25
+# A yes-or-no curve that rises by less than so many log odds over all the calls is unlikely. The answer and the next
+# call rest on the first figure. The interval, which must hold for any curve, takes the second.
+GENTLE, WARY = 5.0, 2.5
+BEYOND = 0.1  # the prior's density past a bound, beside that within
 CENTRAL = 0.85  # the share of the calls, nearest first, from which the noise is never taken to be much less
 REFITS = 8
 BEYOND_DOUBT = 8.0  # standard errors
@@ -48,14 +51,30 @@ class Draws(NamedTuple):
     heights: Array
 
 
-def believe(calls: Calls, focus: Focus | None) -> Belief:
+class Marginal:
+    """The posterior of the root alone, from its density at `offsets` from a centre."""
+
+    def __init__(self, centre: float, offsets: Array, density: Array) -> None:
+        knots = np.arange((len(offsets) - 1) * FINER + 1) / FINER, np.arange(len(offsets))
+        fine, density = np.interp(*knots, offsets), np.exp(np.interp(*knots, np.log(density + 1e-30)))
+        totals = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(fine))])
+        self._places, self._totals = centre + fine, totals / totals[-1]
+
+    def quantiles(self, shares: list[float] | Array) -> Array:
+        return np.asarray(np.interp(shares, self._totals, self._places))
+
+    def share_below(self, x: float) -> float:
+        return float(np.interp(x, self._places, self._totals))
+
+
+def believe(calls: Calls, focus: Focus | None, bounds: tuple[float, float]) -> Belief:
     """Fits, and fits again until the grid suits the answer."""
-    visits = calls.visits()
+    visits = calls.visits
     if focus is None:
         span = visits.x[-1] - visits.x[0]
         focus = Focus(visits.x[0] + span / 2, span / 2, math.sqrt(np.mean(visits.mean**2)) or 1.0)
     for _ in range(REFITS):
-        belief = Belief(visits, _near(visits, focus, calls), calls.outcomes, focus)
+        belief = Belief(visits, _near(visits, focus, calls), calls.outcomes, focus, bounds)
         if belief.focus.agrees_with(focus):
             break
         focus = belief.focus
@@ -65,13 +84,26 @@ def believe(calls: Calls, focus: Focus | None) -> Belief:
 def _near(visits: Visits, focus: Focus, calls: Calls) -> slice:
     window = WINDOW if calls.outcomes is None else 3 * WINDOW  # a far yes or no can do little harm
     distances = np.sort(np.abs(visits.x - focus.centre))
-    radius = max(window * focus.spread * calls.count**0.25, distances[:LEAST_PLACES][-1] * 1.001)
+    least = min(distances[:LEAST_PLACES][-1], 10 * distances[: LEAST_PLACES // 2][-1])
+    radius = window * focus.spread * calls.count**0.25
+    if calls.outcomes is None and radius > 30 * distances[:3][-1]:
+        radius = min(radius, 3 * _to_clear_signs(visits, focus))
+    radius = max(radius, least * 1.001)
     first, middle, end = np.searchsorted(visits.x, focus.centre + np.array([-radius, 0, radius]), side="right")
     return slice(max(min(first, middle - 1), 0), min(max(end, middle + 1), len(visits.x)))  # never all on one side
 
 
+def _to_clear_signs(visits: Visits, focus: Focus) -> float:
+    """How far one must go for single calls to show both signs. Much further out, g may be level for ever."""
+    trend = monotone_fit(visits.mean, visits.counts)
+    clear = np.abs(trend) > 3 * min(focus.noise, 1.5 * _plain_noise(visits, focus.centre) or math.inf)
+    distances = np.abs(visits.x - focus.centre)
+    return float(max(distances[clear & (sign * trend > 0)].min(initial=math.inf) for sign in (-1, 1)))
+
+
 def _usual_size(visits: Visits) -> float:
-    return float(np.median(np.hypot(visits.mean, np.sqrt(visits.scatter / visits.counts))))
+    sizes = np.sort(np.hypot(visits.mean, np.sqrt(visits.scatter / visits.counts)))
+    return float(sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / 2
 
 
 def _plain_noise(visits: Visits, centre: float) -> float:
@@ -80,7 +112,7 @@ def _plain_noise(visits: Visits, centre: float) -> float:
     totals = np.cumsum(visits.counts[order])
     chosen = order[: np.searchsorted(totals, CENTRAL * totals[-1]) + 1]
     central = visits.part(slice(chosen.min(), chosen.max() + 1))
-    squares = central.scatter.sum() + central.counts @ (central.mean - monotone_fit(central)) ** 2
+    squares = central.scatter.sum() + central.counts @ (central.mean - monotone_fit(central.mean, central.counts)) ** 2
     return math.sqrt(squares / central.counts.sum()) if totals[-1] >= 2 * LEAST_PLACES else 0.0
 
 
@@ -98,19 +130,31 @@ def _tame(everywhere: Visits, near: slice, noise: float) -> slice:
     """Without the outer visits at which g is so large that no curve could fit both them and the rest."""
     visits = everywhere.part(near)
     limit = 100 * max(_usual_size(visits), noise)
-    if np.abs(visits.mean).max() <= limit or len(kept := np.flatnonzero(np.abs(monotone_fit(visits)) <= limit)) < 3:
+    if (
+        np.abs(visits.mean).max() <= limit
+        or len(kept := np.flatnonzero(np.abs(monotone_fit(visits.mean, visits.counts)) <= limit)) < 3
+    ):
         return near
     return slice(near.start + kept[0], near.start + kept[-1] + 1)
 
 
 class Belief:
-    def __init__(self, everywhere: Visits, near: slice, outcomes: tuple[float, float] | None, focus: Focus) -> None:
+    """`likely` is the marginal that gives the answer, and `wary` one that takes less for granted."""
+
+    def __init__(
+        self,
+        everywhere: Visits,
+        near: slice,
+        outcomes: tuple[float, float] | None,
+        focus: Focus,
+        bounds: tuple[float, float],
+    ) -> None:
         self._plain_noise = 0.0 if outcomes else _plain_noise(everywhere, focus.centre)
         near = _outgrowing(everywhere, near, 8 * self._plain_noise / math.sqrt(everywhere.counts.sum()))
-        tame = _tame(everywhere, near, self._plain_noise)
+        tame = near if outcomes else _tame(everywhere, near, self._plain_noise)
         self._everywhere, visits = everywhere, everywhere.part(tame)
         self.visits, self.outcomes, self.count = visits, outcomes, float(visits.counts.sum())
-        self._trend = monotone_fit(visits)
+        self._trend = monotone_fit(visits.mean, visits.counts)
         self._crosses = bool(self._trend[0] * self._trend[-1] < 0)
         usual = _usual_size(visits)  # a few huge values are the curve's doing, and not the noise's
         self._least_noise = 1e-6 * usual + 1e-100 * np.abs(visits.mean).max() + 1e-150 + self._plain_noise / 2
@@ -126,14 +170,17 @@ class Belief:
 
         fits = self._fit_curves() if outcomes is None else self._fit_chances(*outcomes)
         self._weights = np.exp(fits - fits.max())
-        knots = np.arange((len(offsets) - 1) * FINER + 1) / FINER, np.arange(len(offsets))
-        fine, density = np.interp(*knots, offsets), np.exp(np.interp(*knots, np.log(self._weights.sum(axis=1) + 1e-30)))
-        totals = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) * np.diff(fine))])  # the prior is flat
-        self._fine, self._totals = centre + fine, totals / totals[-1]
-        self._weights *= np.gradient(offsets)[:, None]
+        if outcomes:
+            self._weights /= 1 + (WARY / (self._rates * span)) ** 4
+        self.wary = self.likely = Marginal(centre, offsets, self._weights.sum(axis=1))
+        self._inside = np.where((bounds[0] <= self._roots) & (self._roots <= bounds[1]), 1, BEYOND)
+        if outcomes:
+            self._weights /= 1 + (GENTLE / (self._rates * span)) ** 4
+            self.likely = Marginal(centre, offsets, self._weights.sum(axis=1) * self._inside)
+        self._weights *= np.convolve(np.diff(offsets), [1, 1])[:, None]
         self._weights /= self._weights.sum()
 
-        lower, middle, upper = self.quantiles([0.16, 0.5, 0.84])
+        lower, middle, upper = self.likely.quantiles([0.16, 0.5, 0.84])
         self.focus = Focus(middle, max((upper - lower) / 2, 2e-16 * abs(middle), 1e-150), self.noise)
 
     def _grid(self, focus: Focus) -> tuple[float, Array]:
@@ -161,15 +208,13 @@ class Belief:
         repeats = self.count - len(self.visits.x)
         return self._crosses and repeats > 3 and self.noise**2 > 3 * self.visits.scatter.sum() / repeats
 
-    def way_across(self) -> float | None:
-        """Where to call if g crosses zero in a gap far wider than the next: no curve can place a root in such a gap."""
+    def leap(self) -> Array | None:
+        """Two neighbouring visits between which g crosses zero by far more than its noise, in a way no call shows."""
         if self.outcomes is not None or not self._crosses:
             return None
-        x, after = self.visits.x, int(np.argmax(self._trend * self._trend[0] <= 0))
-        below, gap, above = np.diff(x, prepend=-np.inf, append=np.inf)[after - 1 : after + 2]
-        if gap < 30 * min(below, above):
-            return None
-        return float(x[after - 1] + math.sqrt(gap * below) if below < above else x[after] - math.sqrt(gap * above))
+        after = int(np.argmax(self._trend * self._trend[0] <= 0))
+        sizes = np.abs(self._trend[after - 1 : after + 1])
+        return self.visits.x[after - 1 : after + 1] if sizes.min() > 3 * self.noise else None
 
     def _bracket(self) -> tuple[float, float]:
         """The nearest visit on each side at which the sign of g is beyond doubt, or else the end of the reach."""
@@ -209,24 +254,18 @@ class Belief:
         self._shapes = np.tile(np.arange(CURVES) % len(tables.yes), 2)
         self._rates = 2.5 * np.concatenate([self._rates, -self._rates])  # few answers cannot show a gentler slope
         self._heights = np.full((ROOTS, 2 * CURVES), yes - no)
-        worth = count / (1 + (count - 1) * (2 * MISFIT * self._trend / (yes - no)) ** 2)
+        worth = count / (1 + (count - 1) * (MISFIT * self._trend / self.noise) ** 2)
         shares = np.clip((means - no) / (yes - no), 0, 1)
         counts = worth * shares, worth * (1 - shares)
         fits = fit_chances(self._roots, self._shapes, self._rates, tables.log_yes, tables.log_no, x, *counts)
         # A run of luck looks like a steep curve, and calls placed for that curve would never refute it.
         return np.asarray(fits - STEEPNESS_PENALTY * np.log(np.abs(self._rates)))
 
-    def quantiles(self, shares: list[float] | Array) -> Array:
-        return np.asarray(np.interp(shares, self._totals, self._fine))
-
-    def share_below(self, x: float) -> float:
-        return float(np.interp(x, self._fine, self._totals))
-
     @property
     def worth_calling(self) -> tuple[float, float]:
         """The span of the visits, and beyond it on a side where the root may well be."""
         low, high = self.visits.x[[0, -1]]
-        outside = np.array([self.share_below(low), 1 - self.share_below(high)]) * (not self._crosses)
+        outside = np.array([self.wary.share_below(low), 1 - self.wary.share_below(high)]) * (not self._crosses)
         return self.reach[0] if outside[0] > 0.15 else low, self.reach[1] if outside[1] > 0.15 else high
 
     @property
@@ -234,10 +273,9 @@ class Belief:
         """1 if g more likely rises through its root, and −1 if it falls."""
         return 1 if np.sum(self._weights * np.sign(self._heights) * np.sign(self._rates)) >= 0 else -1
 
-    def draw(self, count: int, offset: float, bounds: tuple[float, float] = (-math.inf, math.inf)) -> Draws:
-        """A systematic sample that favours roots within `bounds`. `offset` is a uniform number."""
-        inside = (bounds[0] <= self._roots) & (self._roots <= bounds[1])
-        totals = np.cumsum(self._weights * np.where(inside, 1, 0.1)[:, None])
+    def draw(self, count: int, offset: float) -> Draws:
+        """A systematic sample that favours roots within the bounds. `offset` is a uniform number."""
+        totals = np.cumsum(self._weights * self._inside[:, None])
         cells = np.searchsorted(totals, (np.arange(count) + offset) / count * totals[-1])
         root, curve = np.divmod(cells, len(self._rates))
         return Draws(self._roots[root], self._shapes[curve], self._rates[curve], self._heights[root, curve])
@@ -246,6 +284,12 @@ class Belief:
         """The mean of g at each point, in rows, by each curve."""
         z = (points[:, None] - draws.roots) * draws.rates
         return np.asarray(draws.heights * shapes.look_up(self._tables, draws.shapes, z))
+
+    def slope(self) -> float:
+        """Its size at the root."""
+        draws = self.draw(64, 0.5)
+        rises = np.diagonal(self.means(draws, draws.roots + 0.01 / draws.rates))
+        return float(np.median(np.abs(rises * draws.rates))) / 0.01
 
     def evidence(self) -> Array:
         """By how many standard errors the calls show each sign of g: below the root, and above it. No curve is used."""
@@ -256,11 +300,3 @@ class Belief:
             sums = side * self.direction * np.cumsum((weights * means)[beyond])
             seen.append(np.max(sums / np.sqrt(np.cumsum(weights[beyond])), initial=0.0))
         return np.array(seen)
-
-
-def monotone_fit(visits: Visits) -> Array:
-    """How far g is from zero at each visit. A weight taken from the visit's own mean would discount a long tail."""
-    fits = [
-        scipy.optimize.isotonic_regression(visits.mean, weights=visits.counts, increasing=up).x for up in (True, False)
-    ]
-    return np.asarray(min(fits, key=lambda fit: visits.counts @ (visits.mean - fit) ** 2))

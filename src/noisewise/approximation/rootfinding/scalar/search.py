@@ -9,15 +9,17 @@ import numpy as np
 
 from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import FARTHEST, Asking, Batch, RootEstimate
-from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief, believe, monotone_fit
-from noisewise.approximation.rootfinding.scalar.calls import Calls
+from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief, Focus, believe
+from noisewise.approximation.rootfinding.scalar.calls import Calls, monotone_fit
 from noisewise.approximation.rootfinding.scalar.verdict import evidence_needed, first_whole, judge
 from noisewise.arrays import Array
 
-GROWTH, EARLY = 0.25, 160  # a batch is this share of the calls so far, and half of that while they are fewer
+GROWTH = 0.25  # a batch is this share of the calls so far, and half of that while the search closes in fast
 DRAWS = 128
-PROBE_SHARE, PROBES_FROM = 0.06, 100  # of the calls on each side, which keep the slope local, and from which call on
-SIGN_SHARE, SIGNS_FROM = 0.2, 12  # the same for a side on which the sign of g is still in doubt
+MOST_BISECTIONS = 14  # that find g level
+PROBE_SHARE = 0.06  # of the calls on each side, which keep the slope local and show a drift
+SIGN_SHARE = 0.2  # the same for a side on which the sign of g is still in doubt
+SIDES_FROM = 12  # calls
 _SHARES = np.array([0.01, 0.05, 0.15, 0.3, 0.42, 0.5, 0.58, 0.7, 0.85, 0.95, 0.99])
 _SPREADS = np.array([-5, -3, -2, 2, 3, 5])
 
@@ -37,20 +39,27 @@ class ScalarSearch:
     def batches(self) -> Asking[None]:
         yield from self._call([self._x0])
         yield from self._widen()
-        while not (self.calls.varied and len(self.calls.visits().x) > 1):
+        while not (self.calls.varied and len(self.calls.visits.x) > 1):
             yield from self._call(self._scattered())
-        turns = itertools.cycle([False, True])
+        # Both answers can come from a stretch where the chance is flat, so they say little about where the root is.
+        focus = None
+        if self.calls.outcomes:
+            for end in filter(math.isfinite, self._bounds):
+                if end not in self.calls.places:
+                    yield from self._call([end])
+        else:
+            focus = yield from self._close_in()
         while True:
-            self._belief = belief = believe(self.calls, self._belief.focus if self._belief else None)
-            size = self._batch_size()
+            before = self._belief.focus if self._belief else focus
+            self._belief = belief = believe(self.calls, before, self._bounds)
+            size = self._batch_size(settled=before is not None and belief.focus.spread > 0.6 * before.spread)
             sides = self._side_calls(belief, size)
-            main = belief.way_across() if next(turns) else None
-            main = self._most_telling(belief, size) if main is None else main
+            main = self._most_telling(belief, size)
             points = np.concatenate([sides, np.full(max(size - len(sides), 0), main)])
             yield from self._call(self._rng.permutation(points))  # in a fixed order, a drift would pass for a slope
 
-    def _batch_size(self) -> int:
-        return max(1, int(GROWTH * self.calls.spent / (1 + (self.calls.spent < EARLY))))
+    def _batch_size(self, settled: bool = False) -> int:
+        return max(1, int(GROWTH * self.calls.spent / (1 if settled else 2)))
 
     def _call(self, points: list[float] | Array) -> Asking[None]:
         allowed = self._allowed(points)[: None if self._budget is None else max(self._budget - self.calls.spent, 1)]
@@ -63,7 +72,7 @@ class ScalarSearch:
         """Steps outwards, ever faster, until g has had both signs or there is no room left."""
         steps, turns = [self._step, self._step], [0, 0]
         while open_sides := [side for side in (0, 1) if self.calls.places[-side] != self._ends[side]]:
-            visits = self.calls.visits()
+            visits = self.calls.visits
             if len(visits.x) > 2 and visits.mean.min() < 0 < visits.mean.max():
                 return
             # The side on which g is clearly nearer to zero gets ahead by two turns.
@@ -73,26 +82,50 @@ class ScalarSearch:
             steps[side] *= max(3.0, 1.6 ** turns[side])
             turns[side] += 1
 
+    def _close_in(self) -> Asking[Focus | None]:
+        """Bisects for as long as g looks like a step, as it does from bounds that are far too wide for it."""
+        x, _, means, _ = self.calls.visits
+        if len(changes := np.flatnonzero(means[1:] * means[:-1] < 0)) != 1:
+            return None
+        ends, sizes = x[changes[0] :][:2].copy(), means[changes[0] :][:2]
+        point, anchor, stride, level, sloping = ends.mean(), None, 2.0, 0, 0
+        while sloping < min(level + 1, 4) and level < MOST_BISECTIONS:
+            count, (point,) = self.calls.count, self._allowed([point])
+            if point not in ends:
+                yield from self._call([point])
+            if self.calls.count == count:
+                break
+            value = self.calls.values[-1]
+            side = int(value * sizes[0] <= 0)
+            is_level = 0.55 < value / sizes[side] < 2
+            level, sloping = level + is_level, sloping + (not is_level)
+            # The root is often very near one end, so it is the logarithm of the distance from there that is bisected.
+            anchor = ends[1 - side] if anchor is None else anchor
+            ends[side], stride = point, min(stride**1.6, 100)
+            near, far = sorted(ends - anchor, key=abs)
+            point = anchor + far * (math.sqrt(near / far) or 1 / stride)
+        return Focus(ends.mean(), np.ptp(ends) / 2, np.abs(sizes).min() / 4) if level > 2 else None
+
     def _scattered(self) -> Array:
         """For a g that has always given the same, or failed: the ends, and points between those that were tried."""
-        places, size = np.array(self.calls.places), self._batch_size()
+        places, size = self.calls.places, self._batch_size()
         return np.asarray(np.interp(self._rng.uniform(-0.5, 1.5, size), np.linspace(0, 1, len(places)), places))
 
     def _most_telling(self, belief: Belief, size: int) -> float:
         """The point whose mean of `size` calls takes most from the variance of the root, by linear regression."""
         centre, spread, _ = belief.focus
-        draws = belief.draw(DRAWS, self._rng.random(), self._bounds)
+        draws = belief.draw(DRAWS, self._rng.random())
         points = np.concatenate(
-            [belief.quantiles(_SHARES), centre + spread * _SPREADS, draws.roots[DRAWS // 8 :: DRAWS // 4]]
+            [belief.likely.quantiles(_SHARES), centre + spread * _SPREADS, draws.roots[DRAWS // 8 :: DRAWS // 4]]
         )
         if self.calls.count < self.calls.spent:  # the way may lie between a place that works and one that fails
-            places = np.array(self.calls.places)
-            worked = np.isin(places, self.calls.visits().x)
+            places = self.calls.places
+            worked = np.isin(places, self.calls.visits.x)
             near = np.where(worked[:-1], 0.55, 0.45)
             points = np.append(points, (near * places[:-1] + (1 - near) * places[1:])[worked[1:] != worked[:-1]])
         points = self._allowed(np.clip(points, *belief.worth_calling))
         # Far tails are cut, or a few unlikely curves would decide.
-        targets = np.clip((draws.roots - centre) / spread, -3, 3)
+        targets = np.clip((draws.roots - centre) / spread, -10, 10)
         if self._integer:
             points = np.append(points, self._allowed(first_whole(centre) - np.array([1, 0])))
             targets = np.clip(first_whole(draws.roots) - first_whole(centre), -3 * spread - 1, 3 * spread + 1)
@@ -100,29 +133,30 @@ class ScalarSearch:
                 return float(points[-1 - self._rng.integers(2)])
         means = belief.means(draws, points) / belief.noise
         if belief.outcomes is None:
-            limits = 3 * np.median(np.abs(means), axis=1, keepdims=True)
+            limits = 3 * np.sort(np.abs(means), axis=1)[:, [DRAWS // 2]]
             means = np.clip(means, -limits, limits)
-            noise = 1 / size + MISFIT**2 * np.mean(means**2, axis=1)
+            noise = np.full(len(points), 1 / size)
         else:
             no, yes = np.array(belief.outcomes) / belief.noise
             noise = np.mean((means - no) * (yes - means), axis=1) / size
+        noise += MISFIT**2 * np.mean(means**2, axis=1)
         gains = (means @ (targets - targets.mean())) ** 2 / (means.var(axis=1) + noise) + 1e-9
         return float(points[np.argmax(gains * self.calls.chance_of_value(points))])
 
     def _side_calls(self, belief: Belief, size: int) -> Array:
         """Calls well to each side of the root."""
         count, (centre, spread, _) = self.calls.count, belief.focus
-        if count < SIGNS_FROM:
+        if count < SIDES_FROM:
             return np.empty(0)
         doubted = belief.evidence() < evidence_needed(belief, (1.3 if belief.outcomes is None else 2.5) * count) + 0.3
-        self._owed += size * np.where(
-            doubted, SIGN_SHARE, PROBE_SHARE * (count >= PROBES_FROM or bool(belief.outcomes))
-        )
+        self._owed += size * np.where(doubted | bool(self.calls.rise), SIGN_SHARE, PROBE_SHARE)
         due = self._owed.astype(int)
         self._owed -= due
         stretch = next(self._stretches) if (due * doubted).any() else 1.0
-        spread = max(spread, np.ptp(belief.quantiles([0.02, 0.98])) / 6)
+        spread = max(spread, np.ptp(belief.likely.quantiles([0.02, 0.98])) / 6)
         distances = np.maximum(spread * np.where(doubted, stretch * count**0.5, 2 * count**0.25), self._integer)
+        if self.calls.rise:  # or the root would pass them by
+            distances += abs(self.calls.rise) / 4 / belief.slope()
         points = centre + np.array([-1, 1]) * distances
         points = np.clip(points, *belief.reach)
         for _ in range(6 * (self.calls.count < self.calls.spent)):
@@ -136,8 +170,8 @@ class ScalarSearch:
         """Whether no root has been found, and the calls show that g is not monotone."""
         if self._belief is None:
             return True
-        visits = self.calls.visits()
-        trend = monotone_fit(visits)
+        visits = self.calls.visits
+        trend = monotone_fit(visits.mean, visits.counts)
         repeats = self.calls.count - len(visits.x)
         noise = min(self._belief.noise**2, visits.scatter.sum() / repeats if repeats else math.inf)
         doubts = noise / visits.counts + (MISFIT * np.minimum(np.abs(trend), np.abs(visits.mean))) ** 2

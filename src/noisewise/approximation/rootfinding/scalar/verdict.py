@@ -10,7 +10,7 @@ import numpy as np
 from noisewise.approximation.rootfinding.base import RootEstimate
 from noisewise.approximation.rootfinding.noise import Allowance, allowance_for
 from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief
-from noisewise.approximation.rootfinding.scalar.calls import Calls
+from noisewise.approximation.rootfinding.scalar.calls import Calls, Visits
 from noisewise.arrays import Array
 from noisewise.stats import doubts
 
@@ -20,6 +20,8 @@ OUTSIDE = 0.98  # the share of the posterior past a bound at which there is said
 SURE = 4.0  # standard errors by which a sign is beyond doubt, however often it is looked for
 FEW = 1_000  # calls, among which a rare outcome is easily missed
 LATEST = 20_000  # calls whose residuals are examined
+_FOLLOWED = "The root moved with it. The answer is for the average level, and the interval spans the root's path."
+_ABRUPT = "It changes abruptly near a bound: narrow the bounds, or solve for the logarithm."
 _SIDES = ("below", "above")
 _BOUNDS = ("lower bound", "upper bound")
 
@@ -41,7 +43,7 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     def missing(x: float, message: str) -> RootEstimate:
         return RootEstimate.missing(np.clip([first_whole(x) if integer else x], *bounds), message)
 
-    visits = calls.visits()
+    visits = calls.visits
     if calls.count < LEAST_CALLS:
         return missing(belief.focus.centre if belief else x0, "No root was found: too few calls gave a value.")
     if belief is None:
@@ -53,15 +55,20 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
 
     root = belief.focus.centre
     allowance = _allowance(calls, belief)
-    arms = np.abs(belief.quantiles([TAIL, 1 - TAIL]) - root)
-    arms = allowance.widened(arms, belief.direction, belief.noise / math.sqrt(belief.count))
+    arms = np.max(
+        [np.array([-1, 1]) * (each.quantiles([TAIL, 1 - TAIL]) - root) for each in (belief.wary, belief.likely)], axis=0
+    )
+    arms = allowance.widened(arms, belief.direction)
+    if calls.rise:
+        arms += abs(calls.rise) / 2 / belief.slope()
     if belief.outcomes is None and belief.misfits():
         arms = np.maximum(arms, 1.5 * np.array([-1, 1]) * (belief.crossing() - root))
-    if allowance.drift:  # the calls followed the root, so their first half shows where it has been
-        earlier = np.median(calls.series()[0][: calls.count // 2])
-        arms = np.maximum(arms, np.array([-1, 1]) * (earlier - root))
-    past = belief.share_below(bounds[0]), 1 - belief.share_below(bounds[1])
+    if (leap := belief.leap()) is not None:
+        arms = np.maximum(arms, [root - leap[0] - integer, leap[1] - root])
+    past = belief.wary.share_below(bounds[0]), 1 - belief.wary.share_below(bounds[1])
     evidence = belief.evidence()
+    if max(past) > 0.5 and _has_both_signs(visits, belief.noise):
+        return missing(root, f"No root was found, though g has both signs. {_ABRUPT}")
     for side in (0, 1):
         if past[side] > OUTSIDE and abs(root - bounds[side]) > arms[1 - side] and _slopes(belief):
             where = f"{_SIDES[side]} the {_BOUNDS[side]}"
@@ -75,6 +82,8 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
 
     ends = root + np.array([-1, 1]) * (arms + 4e-16 * abs(root))
     warnings = list(allowance.warnings)
+    if calls.rise:
+        warnings.append(doubts.drifted(calls.rise, _FOLLOWED))
     for side in (0, 1):
         if cornered[side] and room[side] < arms[side]:
             warnings.append(f"The interval reaches the {_BOUNDS[side]}, and the root may lie {_SIDES[side]} it.")
@@ -92,6 +101,13 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     if calls.count < FEW and belief.outcomes is None:
         message += f" {doubts.unseen(calls.count)}"
     return RootEstimate(x=x, ci=ci, found=True, message=message, warnings=warnings)
+
+
+def _has_both_signs(visits: Visits, noise: float) -> bool:
+    """Whether g is clearly positive in the calls from one end inwards, and clearly negative in those from the other."""
+    sums = visits.counts * visits.mean / noise
+    low, high = (np.cumsum(sums[::way]) / np.sqrt(np.cumsum(visits.counts[::way])) for way in (1, -1))
+    return bool(max(min(low.max(), -high.min()), min(-low.min(), high.max())) > SURE)
 
 
 def _slopes(belief: Belief) -> bool:
@@ -116,7 +132,7 @@ def _allowance(calls: Calls, belief: Belief) -> Allowance:
     """From the residuals of the calls at which the misfit of a curve is small beside the noise."""
     if belief.outcomes is not None:  # the likelihood of a yes or no allows for its skew
         return Allowance()
-    points, values = (column[-LATEST:] for column in calls.series())
+    points, values = (column[-LATEST:] for column in (calls.points, calls.values))
     fitted = np.median(belief.means(belief.draw(64, 0.5), belief.visits.x), axis=1)
     expected = np.interp(points, belief.visits.x, fitted, left=np.inf, right=np.inf)
     near = MISFIT * np.abs(expected) < belief.noise
