@@ -96,6 +96,13 @@ def test_probabilistic_search_keeps_its_basepoint_unless_a_challenger_leads_by_t
     assert (best(margin=0.5), best(margin=1.5)) == (1, 0)
 
 
+def test_without_a_margin_the_basepoint_is_the_lowest_mean_of_all_evaluations():
+    """The first option leads by 10 in its first runs, which later runs that trail by 0.1 are too few to undo."""
+    calls, method = itertools.count(), ProbabilisticSearch(exploration=1, batch=5)
+    choice = nw.select(lambda x: x or (-9 if next(calls) < 10 else 1.1), [0, 1], budget=300, method=method, seed=0)
+    assert choice.best == 0 and sum(trial.x for trial in choice.trials) < 150
+
+
 def test_the_automaton_moves_its_probability_to_the_rewarded_option():
     """Each reward takes a share `step` of the other option's probability, which is all but gone after 500."""
     choice = nw.select(lambda x: x, [0, 1], budget=1500, method=Automaton(step=0.02), seed=0)

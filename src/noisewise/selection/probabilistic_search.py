@@ -29,7 +29,8 @@ class ProbabilisticSearch(Method):
         exploration: A constant α, the chance of a uniform draw. By default (0.2 / j)^0.8 in iteration j.
         batch: A constant λ, the evaluations of each side in an iteration. By default they grow.
         growth: λ₀. The basepoint gets (λ₀·j)^1.3 evaluations, and the challenger (λ₀·j)^0.9.
-        margin: A constant ε, the lead that a challenger needs. By default, the standard error of the lead.
+        margin: A constant ε, the lead that a challenger needs in one iteration. By default the basepoint is the option
+            with the lowest mean of all its evaluations; or, with `forgetting`, ε is the standard error of the lead.
         gamma: γ of equation 37. Larger spreads the draws more widely.
         forgetting: The share of its weight that an evaluation loses with each later one, of any option.
     """
@@ -77,6 +78,8 @@ class _Search(Selector):
     def __init__(self, samples: Samples, rng: np.random.Generator, settings: ProbabilisticSearch) -> None:
         super().__init__(samples, rng)
         self._settings = settings
+        # One iteration's samples are a small part of the evidence, unless the rest may be out of date.
+        self._follows_leader = settings.margin is None and not settings.forgetting
         self._iteration = 0
         self._started = False
         self._base: int | None = None  # w
@@ -119,13 +122,13 @@ class _Search(Selector):
         return self._shuffled([base] * base_batch + [challenger] * trial_batch)  # steps 2 and 4
 
     def _next_base(self) -> int:
-        if self._base is None or self._challenger is None or self._base in self.samples.dropped:
+        if self._follows_leader or self._base is None or self._challenger is None or self._base in self.samples.dropped:
             return self._lowest_mean()
         ours, theirs = self._batches[self._base], self._batches[self._challenger]
         if not (ours.count and theirs.count) or self._challenger in self.samples.dropped:
             return self._base
         margin = self._settings.margin
-        if margin is None:  # it falls to 0, as 17 asks, and has the units of the loss
+        if margin is None:  # it has the units of the loss
             margin = math.sqrt(ours.variance / ours.count + theirs.variance / theirs.count)
         return self._challenger if theirs.mean < ours.mean - margin else self._base  # 6
 
@@ -154,6 +157,6 @@ class _Search(Selector):
         return min(options, key=lambda option: self._memory[option].mean)
 
     def recommend(self) -> int:
-        if self._base is not None and self.samples.eligible(self._base):
+        if not self._follows_leader and self._base is not None and self.samples.eligible(self._base):
             return self._base
         return self._lowest_mean()
