@@ -1,14 +1,16 @@
 """`identify` with no settings on systems whose gain is known, and what the checks say of right and wrong models.
 
-    python benchmarks/approximation/identification.py {chosen,checks} [--runs 100] [--samples 1000]
+    python benchmarks/approximation/identification.py {chosen,errors,checks} [--runs 100] [--samples 500]
     python benchmarks/approximation/identification.py furnace --file gas-furnace.csv
 
-`furnace` takes Box and Jenkins's series J, with a header and the input first, and needs statsmodels.
+`furnace` takes Box and Jenkins's series J, with a header and the input first. It and `chosen` need statsmodels.
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyadd
 from scipy import signal
 
 from noisewise.approximation import PredictionError, identify
@@ -21,50 +23,113 @@ def system(rng, samples, *, a=(0.8,), b=(0, 1.0), noise=((1,), (1,)), control=0.
     if slow_input:
         reference = np.repeat(np.sign(reference), 20)[: samples + 200]
     disturbance = signal.lfilter(*noise, rng.standard_normal(samples + 200))
-    closed = np.polynomial.polynomial.polyadd(poles, control * np.array(b))
+    closed = polyadd(poles, control * np.array(b))
     y = signal.lfilter(b, closed, reference) + signal.lfilter(poles, closed, disturbance)
     return (reference - control * y)[200:] + 10, y[200:] + 300, sum(b) / poles.sum()
 
 
-def two_inputs(rng, samples):
-    (u, y, gain), other = system(rng, samples, noise=SLOW), rng.standard_normal(samples)
-    return np.column_stack([u, other]), y + signal.lfilter([0, 0, 0, -2], [1, -0.4], other), gain
-
-
+TRUE = {"a": 0.8, "b": 1.0}
 SLOW = (1,), (1, -0.9)
-SECOND = {"a": (1.5, -0.7), "b": (0, 0, 1, 0.5)}
 SYSTEMS = {
     "white noise on the output": {},
     "slow noise, steps in the input": {"noise": SLOW, "slow_input": True},
     "slow noise, feedback": {"noise": ((2,), (1, -0.95)), "control": 0.6},
     "slow noise, weak feedback": {"noise": SLOW, "control": 0.05},
-    "second-order ARMAX": {**SECOND, "noise": ((1, -1, 0.2), (1, -1.5, 0.7))},
-    "second order, slow noise, feedback": {**SECOND, "noise": SLOW, "control": 0.08},
 }
 
 
-def chosen(runs, samples):
-    print(
-        "| System | Identified | The gain's interval holds | Median error of the gain | Feedback seen |\n"
-        + "|---" * 5
-        + "|"
-    )
-    for name in [*SYSTEMS, "two inputs, slow noise"]:
-        rows = []
-        for rng in map(np.random.default_rng, range(runs)):
-            u, y, gain = system(rng, samples, **SYSTEMS[name]) if name in SYSTEMS else two_inputs(rng, samples)
-            fit = identify(u, y)
-            low, high = np.ravel(fit.gain_ci)[:2]
-            rows.append((fit.identified, low <= gain <= high, fit.feedback, abs(np.ravel(fit.gain)[0] / gain - 1)))
-        identified, held, feedback, _ = np.mean(rows, axis=0)
-        print(
-            f"| {name} | {identified:.0%} | {held:.0%} | {np.nanmedian(rows, axis=0)[3]:.1%} | {feedback:.0%} |",
-            flush=True,
+def drawn_filter(rng):
+    """One to three poles, real or a damped pair, and one to three terms after a delay of 1 to 5."""
+    poles = rng.uniform(0.2, 0.92, rng.integers(1, 4)).astype(complex)
+    if len(poles) > 1 and rng.random() < 0.5:
+        poles[:2] = poles[0] * np.exp(np.array([1j, -1j]) * rng.uniform(0.2, 1.2))
+    b = np.r_[np.zeros(rng.integers(1, 6)), 1, rng.uniform(-0.4, 1, rng.integers(3))]
+    a = np.poly(poles).real
+    return b / np.linalg.norm(signal.lfilter(b, a, np.eye(1, 200)[0])), a
+
+
+def drawn(rng, samples, *, inputs=1, feedback=False, steps=False, wander=0.0, tail=0.0, late=0, at_once=False):
+    """A random system with ARMA(1, 1) noise of 0.2 to 1 times the signal: its inputs, output and first input's gain."""
+    length, (b, a) = samples + 300, drawn_filter(rng)
+    b = np.trim_zeros(b, "f") if at_once else np.r_[np.zeros(late), b]
+    if tail:  # a slow second path, which adds this share to the gain
+        b, a = (
+            polyadd(np.convolve(b, [1, -0.97]), np.r_[0, a] * 0.03 * tail * b.sum() / a.sum()),
+            np.convolve(a, [1, -0.97]),
         )
+    u = rng.standard_normal((length, inputs)) + rng.standard_normal((length, 1)) * (inputs > 1)
+    if steps:
+        u = np.repeat(np.sign(u), 15, axis=0)[:length]
+    noise = signal.lfilter([1, rng.uniform(-0.5, 0.8)], [1, -rng.uniform(0, 0.95)], rng.standard_normal(length))
+    rest = noise / noise.std() * rng.uniform(0.2, 1) + wander * np.cumsum(rng.standard_normal(length))
+    rest += sum(signal.lfilter(*drawn_filter(rng), other) for other in u.T[1:])
+    control = 1.0 * feedback
+    while np.abs(np.roots(closed := polyadd(a, control * b))).max() > 0.975:
+        control *= 0.8
+    y = signal.lfilter(b, closed, u[:, 0]) + signal.lfilter(a, closed, rest)
+    u[:, 0] -= control * y
+    return u[300:] + 10, y[300:] + 300, b.sum() / a.sum()
 
 
-def checks(runs, samples):
-    white, steps, loop, weak, *_ = SYSTEMS
+KINDS = {
+    "open loop": {},
+    "steps in the input": {"steps": True},
+    "feedback": {"feedback": True},
+    "two inputs": {"inputs": 2},
+    "two inputs, feedback": {"inputs": 2, "feedback": True},
+    "a level that wanders": {"wander": 0.1, "steps": True},
+    "a slow tail with a third of the gain": {"tail": 0.5},
+    "a delay of over 30": {"late": 30},
+    "no delay, steps": {"at_once": True, "steps": True},
+}
+
+
+def ardl(u, y, causal):
+    """The first input's gain in statsmodels' ARDL model with orders by BIC, and the delta method's interval."""
+    from statsmodels.tsa.ardl import ARDL, ardl_select_order
+
+    chosen = ardl_select_order(y, 5, u, 7, ic="bic", causal=causal).model
+    fit = ARDL(y, chosen.ar_lags, u, {0: [1], **chosen.dl_lags}, causal=causal).fit()
+    own, first = (np.char.startswith(fit.model.exog_names, name) for name in ("y.", "x0."))
+    bottom = 1 - fit.params @ own
+    gain = fit.params @ first / bottom
+    slope = (first + gain * own) / bottom
+    return gain + np.array([0, -1.96, 1.96]) * np.sqrt(slope @ fit.cov_params() @ slope)
+
+
+def chosen(seeds, samples, only):
+    """An estimate is far off if it misses by twice the interval's arm, which is four standard errors."""
+    columns = "Identified", "Then holds", "Identified and far off", "Median error", "ARDL holds", "ARDL's error"
+    print(f"| Systems | {' | '.join(columns)} |\n|---{'|---' * len(columns)}|")
+    for name in only:
+        rows, kind = [], KINDS[name]
+        for seed in seeds:
+            u, y, truth = drawn(np.random.default_rng(seed), samples, **kind)
+            fit = identify(u, y)
+            peer = ardl(u, y, causal="at_once" not in kind)
+            rows.append([fit.identified, *np.r_[fit.gain[0], fit.gain_ci[0], peer] / truth])
+        identified, gain, low, high, theirs, *ends = np.transpose(rows)
+        holds = np.mean(((low <= 1) & (high >= 1))[identified > 0]) if identified.any() else np.nan
+        far = np.mean((2 * low - gain > 1) | (2 * high - gain < 1))
+        errors = np.nanmedian(np.abs([gain - 1, theirs - 1]), axis=1)
+        cells = identified.mean(), holds, far, errors[0], np.mean((ends[0] <= 1) & (ends[1] >= 1)), errors[1]
+        print(f"| {name} | {' | '.join(f'{cell:.0%}'.replace('nan%', '–') for cell in cells)} |", flush=True)
+
+
+def errors(seeds, samples):
+    """With the true orders given. The interval is 1.96 standard errors to each side."""
+    print("| System | a holds | b holds |\n|---|---|---|")
+    for name, kind in SYSTEMS.items():
+        held = []
+        for rng in map(np.random.default_rng, seeds):
+            model = {"model": "bj", "noise": 1} if kind else {"model": "oe"}
+            fit = identify(*system(rng, samples, **kind)[:2], poles=1, terms=1, delay=1, **model)
+            held.append([abs(getattr(fit, part)[0] - true) < 1.96 * fit.errors[part][0] for part, true in TRUE.items()])
+        print(f"| {name} | {' | '.join(f'{share:.0%}' for share in np.mean(held, axis=0))} |", flush=True)
+
+
+def checks(seeds, samples):
+    white, steps, loop, weak = SYSTEMS
     cases = [
         (white, "oe", 1),
         (white, "arx", 1),
@@ -81,7 +146,7 @@ def checks(runs, samples):
     )
     for name, model, delay in cases:
         rows, orders = [], {"poles": 1, "terms": 1, "delay": delay}
-        for rng in map(np.random.default_rng, range(runs)):
+        for rng in map(np.random.default_rng, seeds):
             u, y, gain = system(rng, samples, **SYSTEMS[name])
             fit, passed = identify(u, y, model, noise=int(model == "bj"), **orders), np.nan
             if model != "bj":
@@ -112,12 +177,16 @@ def furnace(path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["chosen", "checks", "furnace"])
+    parser.add_argument("study", choices=["chosen", "errors", "checks", "furnace"])
     parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--only", nargs="+", choices=KINDS, default=list(KINDS), help="rows of `chosen`")
     parser.add_argument("--file", default="gas-furnace.csv")
     args = parser.parse_args()
     if args.study == "furnace":
         furnace(args.file)
     else:
-        {"chosen": chosen, "checks": checks}[args.study](args.runs, args.samples)
+        {"chosen": partial(chosen, only=args.only), "errors": errors, "checks": checks}[args.study](
+            range(args.first_seed, args.first_seed + args.runs), args.samples
+        )

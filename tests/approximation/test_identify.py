@@ -67,6 +67,36 @@ def test_the_delays_and_gains_of_two_inputs_are_found_despite_gaps():
     assert fit.delay == [1, 4] and near(fit, [5, -1e-5])
 
 
+def test_a_controller_that_answers_at_once_is_not_taken_for_the_system():
+    # With white noise, the past of the output says nothing more about the input than its own past does.
+    fit = identify(*record(500, control=0.5, noise=0.5))
+    assert fit.checks.open_loop > 0.002 and fit.feedback and fit.delay == 1 and near(fit, 5)
+
+
+def test_an_input_that_acts_at_once_is_not_taken_for_feedback():
+    u, y = record(500)
+    fit = identify(u[:-1], y[1:], "oe")
+    assert not fit.feedback and fit.delay == 0 and near(fit, 5) and "delay=1" in fit.warnings[0]
+
+
+def test_a_long_delay_is_found_and_a_model_without_it_is_refused():
+    u, y = record(560, noise=0.5)
+    assert not identify(u[60:], y[:-60], "oe", **FIRST_ORDER).identified
+    fit = identify(u[60:], y[:-60], "oe")
+    assert fit.delay == 61 and near(fit, 5)
+
+
+def test_a_model_that_lacks_a_slow_tail_is_refused():
+    u, y = record(3000)
+    y += signal.lfilter([0, 0.03], [1, -0.99], u - 10)
+    assert not identify(u, y, "oe", **FIRST_ORDER).identified
+
+
+def test_chosen_orders_give_a_wider_interval_than_the_same_orders_given():
+    given, chosen = (identify(*record(500), "oe", **orders) for orders in (FIRST_ORDER, {}))
+    assert chosen.gain == given.gain and np.ptp(chosen.gain_ci) > 1.2 * np.ptp(given.gain_ci)
+
+
 def test_without_noise_predictions_and_simulations_are_exact():
     fit = identify(*record(200, noise=0))
     u, y = record(100, noise=0, seed=1)

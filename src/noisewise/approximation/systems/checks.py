@@ -9,8 +9,11 @@ import numpy as np
 import scipy
 from scipy import special
 
-from noisewise.approximation.systems.estimation import EXACT, LongModel, Problem, is_stable
-from noisewise.approximation.systems.structure import Record, lagged, regress
+from noisewise.approximation.systems.correlation import echoes_of, whitening_filter
+from noisewise.approximation.systems.estimation import LongModel, Problem, is_stable
+from noisewise.approximation.systems.feedback import answers_at_once, open_loop_chance
+from noisewise.approximation.systems.richer import Richer
+from noisewise.approximation.systems.structure import EXACT, f_test, lagged, regress
 from noisewise.arrays import Array
 
 FALSE_ALARM = 0.002  # of each test
@@ -34,20 +37,8 @@ class Review(NamedTuple):
     faults: list[str]  # why the estimate cannot be trusted
     remarks: list[str]  # what is amiss, but does not bias it
     covariance: Array
-
-    @property
-    def feedback(self) -> bool:
-        return self.checks.open_loop < FALSE_ALARM
-
-
-def open_loop_chance(record: Record, long: LongModel) -> float:
-    """Granger's test that no input answers to earlier disturbances of the output."""
-    if not np.nanmean(np.append(long.innovations, 0) ** 2) > EXACT**2:
-        return 1.0
-    shocks = np.nan_to_num(long.innovations)
-    own = lagged(record.u, range(1, 2 * long.lags + 1)), np.ones(len(shocks))
-    chances = [_chance(u, own, lagged(shocks, range(1, min(long.lags, 6) + 1))) for u in record.u.T]
-    return min(1.0, min(chances) * len(chances))
+    feedback: bool = False
+    richer: Richer | None = None
 
 
 def review(
@@ -67,14 +58,15 @@ def review(
     # The part of the errors that a small change of the parameters removes is no sign of a wrong model.
     step, residuals, _ = regress(errors, gradients)
     variance = float(residuals @ residuals) / (count - len(theta))
-    memory = _memory(residuals)
+    memory = whitening_filter(residuals)
     solver = np.linalg.pinv(gradients)
     spread = scipy.signal.lfilter([1], memory, solver[:, ::-1])  # its square is that of the sandwich, for such noise
     covariance = (
         spread @ spread.T * variance * np.var(scipy.signal.lfilter(memory, [1], residuals)) / (residuals.var() or 1)
     )
     checks = Checks(1.0, 1.0, open_loop_chance(record, long))
-    feedback = checks.open_loop < FALSE_ALARM
+    feedback = checks.open_loop < FALSE_ALARM or (min(form.delays) > 0 and answers_at_once(record, long))
+    richer = Richer(problem, theta, errors, gradients, memory)
     if variance > EXACT**2:
         lags = min(LAGS, count // 10)
         past = np.nan_to_num(lagged(residuals, range(1, lags + 1)))
@@ -83,19 +75,29 @@ def review(
         whitened = [
             scipy.signal.lfilter(memory, [1], each, axis=0)[len(memory) - 1 :] for each in (errors, gradients, inputs)
         ]
+        near = f_test(whitened[0], (whitened[1],), whitened[2])
+        late = _no_late_effect_chance(problem, scipy.signal.lfilter(memory, [1], residuals), reach.stop)
         checks = checks._replace(
-            white=_chance(errors, (gradients,), past),
-            unrelated_to_input=_chance(whitened[0], (whitened[1],), whitened[2]),
+            white=f_test(errors, (gradients,), past),
+            unrelated_to_input=min(1.0, 2 * min(near, 2 * richer.no_tail_chance(), 2 * late)),
         )
-    faults, remarks = _findings(problem, theta, checks)
+    faults, remarks = _findings(problem, theta, checks, feedback)
     if recursive and not faults and (np.abs(step) > UNSETTLED * np.sqrt(np.diag(covariance)) + 1e-4)[:size].any():
         faults.append("The recursion is far from the best fit to its samples. Give it more, or use `identify(u, y)`.")
-    return Review(checks, faults, remarks, covariance)
+    return Review(checks, faults, remarks, covariance, feedback, richer)
 
 
-def _findings(problem: Problem, theta: Array, checks: Checks) -> tuple[list[str], list[str]]:
+def _no_late_effect_chance(problem: Problem, shocks: Array, first: int) -> float:
+    """The p-value of the test that no input shows in them at any lag from `first` on."""
+    residuals = np.full(len(problem.used), np.nan)
+    residuals[problem.used] = shocks
+    echoes = np.array([echoes_of(u, residuals)[first:] for u in problem.record.u.T])
+    return float(2 * echoes.size * special.ndtr(-echoes.max())) if echoes.size else 1.0
+
+
+def _findings(problem: Problem, theta: Array, checks: Checks, feedback: bool) -> tuple[list[str], list[str]]:
     form, faults, remarks = problem.structure, [], []
-    coloured, related, feedback = (chance < FALSE_ALARM for chance in checks)
+    coloured, related, _ = (chance < FALSE_ALARM for chance in checks)
     if feedback and (coloured or related):
         faults.append(
             "The input answers to the output (feedback), and the model does not account for the noise, so the estimate "
@@ -104,7 +106,7 @@ def _findings(problem: Problem, theta: Array, checks: Checks) -> tuple[list[str]
     elif related:
         faults.append(
             "The residuals are correlated with the input, so the model misses part of its effect. Change the delay or "
-            f"the orders: {_BETTER}. If that fails too, the system is not linear, or it changes."
+            f"the orders: {_BETTER}. If that fails too, the system has a slow tail, is not linear, or changes."
         )
     elif coloured and form.poles and not form.simulates:
         faults.append(f'The residuals are not white, which biases an "{form.name}" fit. Use "oe" or "bj": {_BETTER}.')
@@ -112,33 +114,11 @@ def _findings(problem: Problem, theta: Array, checks: Checks) -> tuple[list[str]
         remarks.append('The residuals are not white. Without feedback that is no bias, but "bj" may be more precise.')
     if feedback and not min(form.delays):
         faults.append("Under feedback, an input that acts at once cannot be told from the controller. Use `delay=1`.")
+    elif feedback and checks.open_loop >= FALSE_ALARM:
+        remarks.append(
+            "An input moves with the output of the same sample, which is taken for a controller's answer. If there is "
+            "no controller, use `delay=0`."
+        )
     if form.simulates and not is_stable(form.split(theta).a):
         faults.append('The fitted system is unstable, which this model cannot describe. Use "armax".')
     return faults, remarks
-
-
-def _chance(target: Array, known: tuple[Array, ...], added: Array) -> float:
-    """The F test that the `added` columns explain nothing of `target` beyond what the `known` ones do."""
-    full = regress(target, *known, added)
-    whole = ~np.isnan(full.residuals)
-    plain = regress(np.where(whole, target, np.nan), *known)
-    before, after = (float(np.sum(fit.residuals[whole] ** 2)) for fit in (plain, full))
-    extra, freedom = full.rank - plain.rank, whole.sum() - full.rank
-    if min(extra, freedom) < 1 or before < EXACT**2 * freedom:
-        return 1.0
-    return float(special.fdtrc(extra, freedom, max(before - after, 0) / extra / (after / freedom + 1e-300)))
-
-
-def _memory(residuals: Array) -> Array:
-    """The filter that whitens them: Burg's autoregression, of the order that Schwarz's criterion picks."""
-    count, forward, backward = len(residuals), residuals[1:], residuals[:-1]
-    best = current = np.ones(1)
-    score = least = 0.0
-    for _ in range(min(2 * LAGS, count // 10)):
-        reflection = -2 * (forward @ backward) / (forward @ forward + backward @ backward + 1e-300) * (1 - 1e-9)
-        current = np.append(current, 0) + reflection * np.append(current, 0)[::-1]
-        forward, backward = (forward + reflection * backward)[1:], (backward + reflection * forward)[:-1]
-        score += count * math.log1p(-(reflection**2)) + math.log(count)
-        if score < least:
-            best, least = current, score
-    return best

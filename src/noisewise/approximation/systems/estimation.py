@@ -8,10 +8,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from noisewise.approximation.systems.structure import Record, Structure, lagged, regress
+from noisewise.approximation.systems.structure import EXACT, Record, Structure, lagged, regress
 from noisewise.arrays import Array
-
-EXACT = 1e-7  # errors of this share of the signal are rounding
 
 
 class LongModel:

@@ -28,14 +28,15 @@ class SystemFit:
         c: The weights of the earlier shocks in the noise, as `d` has those of the earlier noise.
         errors: The standard errors of "a", "b", "c" and "d", by name.
         gain: The lasting change in the output for a unit change in the input. NaN if the output does not settle.
-        gain_ci: Its 95% interval, which is unbounded unless the fit is `identified`.
+        gain_ci: Its 95% interval, which is unbounded unless the fit is `identified`. If the orders were chosen, it also
+            spans that of a richer model.
         noise: The standard deviation of the error of a prediction.
         identified: Whether the estimate can be trusted. If not, `warnings` gives the cause and what to use instead.
         feedback: Whether an input was seen to answer to the output.
         checks: The p-values `white`, `unrelated_to_input` and `open_loop`.
     """
 
-    def __init__(self, problem: Problem, theta: Array, review: Review, *, columns: bool) -> None:
+    def __init__(self, problem: Problem, theta: Array, review: Review, *, columns: bool, chosen: bool) -> None:
         form, record = problem.structure, problem.record
         self._form, self._theta, self._columns = form, theta, columns
         self._origins, self._scales = record.origins, record.scales
@@ -55,7 +56,11 @@ class SystemFit:
         self.errors = {"a": errors.a, "b": self._by_input(b_errors), "c": errors.c, "d": errors.d}
         at_origins = record.origins[-1] * (1 - self.a.sum()) - record.origins[:-1] @ [b.sum() for b in self._b]
         self.intercept = float(at_origins + record.scales[-1] * parts.intercept.sum())
-        self._gains = np.array([unit * self._gain(k, review.covariance) for k, unit in enumerate(units)])
+        gains = np.array([self._gain(k, review.covariance) for k in range(len(units))])
+        if chosen and review.richer and (richer := review.richer.gains()) is not None:
+            gains[:, 1] = np.minimum(gains[:, 1], richer @ [1, -Z])
+            gains[:, 2] = np.maximum(gains[:, 2], richer @ [1, Z])
+        self._gains = units[:, None] * gains
         self.gain = self._gains[:, 0] if columns else float(self._gains[0, 0])
         self.gain_ci = self._gains[:, 1:] if columns else tuple(self._gains[0, 1:].tolist())
 

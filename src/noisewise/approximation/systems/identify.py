@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from noisewise.approximation.systems.checks import FALSE_ALARM, open_loop_chance, review
+from noisewise.approximation.systems.checks import FALSE_ALARM, review
 from noisewise.approximation.systems.estimation import LongModel, Problem
+from noisewise.approximation.systems.feedback import answers_at_once, open_loop_chance
 from noisewise.approximation.systems.fit import SystemFit
 from noisewise.approximation.systems.orders import Wishes, choose
 from noisewise.approximation.systems.signals import as_record
@@ -19,6 +20,7 @@ MODELS = ("fir", "arx", "oe", "armax", "bj")
 LEAST_SAMPLES, MOST_SAMPLES = 20, 1_000_000
 SEARCHED = 5_000  # the samples on which the orders are chosen
 MAX_ORDER, MAX_TERMS, MAX_DELAY = 20, 200, 10_000
+AT_ONCE = "An input seems to act at once. If a controller sets it from the output, use `delay=1`."
 
 
 def identify(
@@ -65,12 +67,16 @@ def identify(
     record = Record.of(inputs, outputs, offset=wishes.offset)
     long = LongModel(record)
     part = record.busiest(SEARCHED)
-    feedback = open_loop_chance(record, long) < FALSE_ALARM
+    feedback = open_loop_chance(record, long) < FALSE_ALARM or answers_at_once(record, long)
     problem = Problem(choose(wishes, part, long if part is record else LongModel(part), feedback), record)
     if problem.used.sum() <= sum(problem.structure.sizes):
         raise UsageError("Too few samples are whole for a model of these orders and delays. Give more, or lower them.")
     theta = problem.solve(long)
-    return SystemFit(problem, theta, review(problem, theta, long), columns=np.ndim(u) == 2)
+    found = review(problem, theta, long)
+    if wishes.delays is None and not min(problem.structure.delays) and not found.faults:
+        found.remarks.append(AT_ONCE)
+    chosen = wishes.terms is None or wishes.delays is None or (wishes.poles is None and model != "fir")
+    return SystemFit(problem, theta, found, columns=np.ndim(u) == 2, chosen=chosen)
 
 
 def _for_each_input(name: str, given: Any, inputs: int, least: int, most: int) -> tuple[int, ...] | None:

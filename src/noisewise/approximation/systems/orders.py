@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewise.approximation.systems.estimation import EXACT, LongModel, Problem
-from noisewise.approximation.systems.structure import Record, Structure
+from noisewise.approximation.systems.correlation import echoes_of
+from noisewise.approximation.systems.estimation import LongModel, Problem
+from noisewise.approximation.systems.structure import EXACT, Record, Structure
 from noisewise.arrays import Array
 
 MOST_ORDER, MOST_TERMS = 4, 40
@@ -31,7 +32,7 @@ class Wishes(NamedTuple):
 def choose(wishes: Wishes, record: Record, long: LongModel, feedback: bool) -> Structure:
     """Under feedback no input is taken to act at once, as that could be the controller's answer to the output."""
     least_delay = int(feedback)
-    delays = wishes.delays or _first_lags(long, record.u.shape[1], least_delay)
+    delays = wishes.delays or _first_lags(long, record, least_delay)
     families = [False, True] if wishes.model is None else [wishes.model in ("oe", "bj")]
     firsts = [_simplest(wishes, simulates, delays) for simulates in families]
     start = firsts[0].memory + min(MOST_TERMS if wishes.model == "fir" else 2 * MOST_ORDER, len(record.y) // 8)
@@ -61,12 +62,19 @@ def _simplest(wishes: Wishes, simulates: bool, delays: tuple[int, ...]) -> Struc
     return Structure(simulates, poles, wishes.terms or (1,) * len(delays), delays, ma, noise * simulates, wishes.offset)
 
 
-def _first_lags(long: LongModel, inputs: int, least: int) -> tuple[int, ...]:
+def _first_lags(long: LongModel, record: Record, least: int) -> tuple[int, ...]:
     columns = long.columns[~np.isnan(long.innovations)]
     variance = np.nanmean(long.innovations**2) + EXACT**2
     errors = np.sqrt(variance * np.diag(np.linalg.inv(columns.T @ columns + 1e-9 * np.eye(columns.shape[1]))))
-    clarity: Array = np.abs(long.coefficients / errors)[long.lags : -1].reshape(inputs, -1)[:, least:]
-    return tuple(least + int(np.argmax(row >= min(CLEAR, row.max()))) for row in np.nan_to_num(clarity))
+    clarity: Array = np.abs(long.coefficients / errors)[long.lags : -1].reshape(record.u.shape[1], -1)[:, least:]
+    delays = []
+    for u, row in zip(record.u.T, np.nan_to_num(clarity), strict=True):
+        late = echoes_of(u, long.innovations)[long.lags + 1 :]  # past the long model's reach
+        if late.max(initial=0) > max(CLEAR + 1, row.max()):
+            delays.append(long.lags + 1 + int(np.argmax(late > 0.7 * late.max())))
+        else:
+            delays.append(least + int(np.argmax(row >= min(CLEAR, row.max()))))
+    return tuple(delays)
 
 
 def _neighbours(current: Structure, wishes: Wishes, least_delay: int) -> Iterator[Structure]:

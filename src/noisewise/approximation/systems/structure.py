@@ -11,8 +11,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from noisewise.arrays import Array
+
+EXACT = 1e-7  # errors of this share of the signal are rounding
 
 
 class Parts(NamedTuple):
@@ -117,3 +120,15 @@ def regress(target: Array, *blocks: Array) -> Regression:
     sizes = np.linalg.norm(columns[whole], axis=0) + 1e-100
     solution, _, rank, _ = np.linalg.lstsq(columns[whole] / sizes, target[whole], rcond=1e-7)
     return Regression(solution / sizes, target - columns @ (solution / sizes), int(rank))
+
+
+def f_test(target: Array, known: tuple[Array, ...], added: Array) -> float:
+    """The F test that the `added` columns explain nothing of `target` beyond what the `known` ones do."""
+    full = regress(target, *known, added)
+    whole = ~np.isnan(full.residuals)
+    plain = regress(np.where(whole, target, np.nan), *known)
+    before, after = (float(np.sum(fit.residuals[whole] ** 2)) for fit in (plain, full))
+    extra, freedom = full.rank - plain.rank, whole.sum() - full.rank
+    if min(extra, freedom) < 1 or before < EXACT**2 * freedom:
+        return 1.0
+    return float(special.fdtrc(extra, freedom, max(before - after, 0) / extra / (after / freedom + 1e-300)))
