@@ -63,7 +63,7 @@ def test_the_stock_for_95_percent_service_is_the_quantile_of_demand():
 
 def test_without_noise_the_root_is_exact():
     root = nw.find_root(lambda x: [x[0] ** 2 + x[1] ** 2 - 4, x[0] - x[1]], [1, 3], budget=1000)
-    assert root.found and root.x == pytest.approx([math.sqrt(2)] * 2, rel=1e-12)
+    assert root.found and root.x == pytest.approx([math.sqrt(2)] * 2, rel=1e-12) and not root.warnings
 
 
 @pytest.mark.parametrize(
@@ -153,6 +153,12 @@ def test_without_noise_one_equation_takes_few_calls():
 def test_it_says_on_which_side_to_look(truth, side, sign):
     root = solve(lambda x: sign * (x - truth), 2, 40, bounds=(0, 5))
     assert not root.found and side in root.message
+
+
+@pytest.mark.parametrize(("share", "advice"), [(0, "Subtract the share"), (0.5, "positive on average")])
+def test_answers_that_never_cross_zero_are_explained(share, advice):
+    root = nw.find_root(lambda x, rng: (rng.random() < 0.9) - share, 0, 60, bounds=(-5, 5), seed=0)
+    assert not root.found and advice in root.message
 
 
 def test_a_dip_that_the_first_steps_jump_over_is_found():

@@ -23,8 +23,13 @@ def test_it_finds_the_least_step_at_which_a_share_of_runs_suffices(cli):
     assert lines[0].split()[:2] == ["n", "20"] and "180 / 20 + noise" in lines[-1]
 
 
+def test_the_unknown_whose_bounds_are_too_narrow_is_named(cli):
+    result = find(cli, "-p a=0.0..3.0 -p b=0.0..9.0 --equals u=7 --equals v=1 --budget 60", '"u=" {a}, "v=" {b}')
+    assert "above the bounds of a." in result.stdout
+
+
 def test_named_results_fix_several_unknowns(cli):
-    options = "-p a=0.0..9.0 -p b=0.0..9.0 --equals sum=7 --equals gap=1 --budget 400 --json"
+    options = "-p a=0.0..9.0 -p b=0.0..9.0 --equals sum=7 --equals gap=1 --budget 100 --json"
     root = json.loads(find(cli, options, '"sum=" {a} + {b}, "gap=" {a} - {b}').stdout)
     assert root["x"] == pytest.approx({"a": 4, "b": 3}, abs=1e-3)
 

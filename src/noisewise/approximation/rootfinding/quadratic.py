@@ -47,6 +47,7 @@ class Quadratic:
         for k in np.flatnonzero(np.diag(noise) == 0):
             if len(np.unique(values[:, k])) < 4:  # repeats of a yes or no are often all alike
                 noise[k, k] = values[:, k].var()
+        self._is_noisy = bool(noise.any())
         self._values = values @ whitener(noise, 1e3 * np.abs(values).mean(axis=0)).T
         self._regress(radii)
 
@@ -95,9 +96,10 @@ class Quadratic:
         return float(np.max(self.doubts / (self.signals + 1e-300)))
 
     def misses(self) -> Array:
-        """For each near call in its order, the move of the root that its residual asks for."""
+        """For each near call in its order, the move of the root that its residual asks for. Without noise, none."""
         return np.asarray(
-            -self._residuals[self._weights > 0.3] @ (self._axes @ np.linalg.pinv(self._slope(self.step))).T
+            -self._residuals[(self._weights > 0.3) & self._is_noisy]
+            @ (self._axes @ np.linalg.pinv(self._slope(self.step))).T
         )
 
     def arms(self) -> Array:

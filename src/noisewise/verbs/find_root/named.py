@@ -80,6 +80,8 @@ class NamedRoot(Root):
         setting = setting_at(unknowns, root.x)
         x, *ends = (list(setting_at(unknowns, places).values()) for places in (root.x, *root.ci.T))
         parts = {field.name: getattr(root, field.name) for field in fields(root)}
+        for place, name in enumerate(setting):
+            parts["message"] = parts["message"].replace(f"bounds of x[{place}]", f"bounds of {name}")
         return cls(**{**parts, "x": np.array(x, float), "ci": np.array(ends, float).T}, setting=setting)
 
     def to_dict(self) -> dict[str, Any]:

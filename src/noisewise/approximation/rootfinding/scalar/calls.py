@@ -40,7 +40,7 @@ class Calls:
         self.places = self.points = self.values = self._measured = self._failures = np.empty(0)
         self.visits = Visits(*np.empty((4, 0)))
         self.rise = 0.0  # of the level, from the first call to the last
-        self._levels: set[float] = set()  # the first few different values
+        self.levels: set[float] = set()  # the first three or more different values
 
     @property
     def count(self) -> int:
@@ -53,8 +53,8 @@ class Calls:
         self.points = np.concatenate([self.points, points[worked]])
         self._measured = self.values = np.concatenate([self._measured, values[worked]])
         self._failures = np.concatenate([self._failures, points[~worked]])
-        if len(self._levels) < 3:
-            self._levels.update(np.unique(values[worked])[:3].tolist())
+        if len(self.levels) < 3:
+            self.levels.update(np.unique(values[worked])[:3].tolist())
 
         x, first, where = np.unique(self.points, return_index=True, return_inverse=True)
         self.places = np.union1d(x, self._failures) if len(self._failures) else x
@@ -69,13 +69,13 @@ class Calls:
 
     @property
     def varied(self) -> bool:
-        return len(self._levels) > 1
+        return len(self.levels) > 1
 
     @property
     def outcomes(self) -> tuple[float, float] | None:
         """The two values of a yes-or-no g, for as long as it has given no other."""
-        low, high = min(self._levels, default=0), max(self._levels, default=0)
-        return (low, high) if len(self._levels) == 2 and low < 0 < high else None
+        low, high = min(self.levels, default=0), max(self.levels, default=0)
+        return (low, high) if len(self.levels) == 2 and low < 0 < high else None
 
     def chance_of_value(self, points: Array) -> Array:
         """That a call at each point works, judged by the nearest place that was tried."""

@@ -50,8 +50,7 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
         sign, extent = np.sign(visits.mean).sum(), "wherever it was tried"
         if not sign:
             return missing(x0, f"No root was found: g was 0 {extent}, so nothing tells one place from another.")
-        hint = "above if g rises with x, and below if it falls" if sign < 0 else "below if g rises, and above if not"
-        return missing(x0, f"No root was found: g was {'negative' if sign < 0 else 'positive'} {extent}. Look {hint}.")
+        return missing(x0, _of_one_sign(sign, extent))
 
     root = belief.focus.centre
     allowance = _allowance(calls, belief)
@@ -78,7 +77,7 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     room = np.array([root - bounds[0], bounds[1] - root])
     cornered = (room < 2 * arms[::-1] + integer) & (arms[::-1] < np.ptp(visits.x) / 5) & (evidence[::-1] > SURE - 1)
     if (unseen := (evidence < evidence_needed(belief, calls.count)) & ~cornered).any():
-        return missing(root, _no_crossing(belief, unseen, room < 0))
+        return missing(root, _no_crossing(calls, belief, unseen, room < 0))
 
     ends = root + np.array([-1, 1]) * (arms + 4e-16 * abs(root))
     warnings = list(allowance.warnings)
@@ -103,6 +102,11 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     return RootEstimate(x=x, ci=ci, found=True, message=message, warnings=warnings)
 
 
+def _of_one_sign(sign: float, extent: str) -> str:
+    hint = "above if g rises with x, and below if it falls" if sign < 0 else "below if g rises, and above if not"
+    return f"No root was found: g was {'negative' if sign < 0 else 'positive'} {extent}. Look {hint}."
+
+
 def _has_both_signs(visits: Visits, noise: float) -> bool:
     """Whether g is clearly positive in the calls from one end inwards, and clearly negative in those from the other."""
     sums = visits.counts * visits.mean / noise
@@ -118,8 +122,12 @@ def _slopes(belief: Belief) -> bool:
     return bool(np.max(np.abs(sums) / np.sqrt(low * (all_ - low) / all_)) > 3 * belief.noise)
 
 
-def _no_crossing(belief: Belief, unseen: Array, outside: Array) -> str:
+def _no_crossing(calls: Calls, belief: Belief, unseen: Array, outside: Array) -> str:
+    if calls.levels == {0, 1}:
+        return "No root was found: g gave only 0 and 1. Subtract the share of 1s that you want, as in `yes - 0.75`."
     if not _slopes(belief):
+        if abs(mean := calls.values.mean()) * math.sqrt(calls.count) > SURE * calls.values.std():
+            return _of_one_sign(mean, "on average, and no slope stood out from the noise")
         return "No root was found: no slope stood out from the noise. g may be flat, or it may take a larger budget."
     if (past := unseen & outside).any():
         side = past.argmax()
