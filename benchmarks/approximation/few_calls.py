@@ -54,6 +54,9 @@ class Law(NamedTuple):
 LOGISTIC, NORMAL = Law(special.expit, special.logit), Law(special.ndtr, special.ndtri)
 LOG_NORMAL = Law(lambda x: special.ndtr(np.log(np.maximum(x, 1e-99))), lambda p: np.exp(special.ndtri(p)))
 WEIBULL = Law(lambda x: 1 - np.exp(-np.exp(x)), lambda p: np.log(-np.log(1 - p)))
+CAUCHY = Law(lambda x: 0.5 + np.arctan(x) / np.pi, stats.cauchy.ppf)
+LAPLACE = Law(lambda x: 0.5 - np.sign(x) * np.expm1(-np.abs(x)) / 2, stats.laplace.ppf)
+GAMMA = Law(partial(special.gammainc, 2), stats.gamma(2).ppf)
 CURVES = {
     "line": Problem(lambda x: x - 3, 3, (-3, 12), sd=1),
     "saturating": Problem(lambda x: 0.7 - x / (2 + x), 14 / 3, (0, 20), sd=0.05),
@@ -63,13 +66,15 @@ CURVES = {
     "90% threshold, logistic": threshold(LOGISTIC, 0.9, (-8, 14)),
     "75% threshold, one of two": threshold(WEIBULL, 0.75, (-8, 5), guess=0.5, lapse=0.02),
     "90% quantile, log-normal": threshold(LOG_NORMAL, 0.9, (0, 20)),
+    "wait in a queue": Problem(lambda x: 1 / (x - 1) - 2, 1.5, (1.02, 5), sd=0.5),
+    "90% of a steep dose curve": Problem(lambda x: x**4 / (1 + x**4) - 0.9, 3**0.5, (0, 6), sd=0.05),
+    "20% threshold, Cauchy": threshold(CAUCHY, 0.2, (-15, 10)),
 }
 HELD_OUT = {  # no constant of the search was chosen on these
     "square root": Problem(lambda x: np.sqrt(x) - 2, 4, (0, 30), sd=0.3),
-    "wait in a queue": Problem(lambda x: 1 / (x - 1) - 2, 1.5, (1.02, 5), sd=0.5),
-    "90% of a steep dose curve": Problem(lambda x: x**4 / (1 + x**4) - 0.9, 3**0.5, (0, 6), sd=0.05),
-    "20% threshold, Cauchy": threshold(stats.cauchy, 0.2, (-15, 10)),
-    "80% quantile, gamma": threshold(stats.gamma(2), 0.8, (0, 15)),
+    "half of a decay": Problem(lambda x: np.exp(-x / 4) - 0.5, 4 * np.log(2), (0, 40), sd=0.08),
+    "30% threshold, Laplace, lapses": threshold(LAPLACE, 0.3, (-7, 12), guess=0.05, lapse=0.05),
+    "80% quantile, gamma": threshold(GAMMA, 0.8, (0, 15)),
 }
 WIDE = {
     f"{name}, up to {high:,.0f}": CURVES[name]._replace(bounds=(CURVES[name].bounds[0], high))
@@ -153,7 +158,7 @@ SYSTEMS = {  # g, its root and the bounds
     "2 straight equations": (plane, [2, 1], (-9, 9)),
     "2 yes-or-no answers": (two_answers, [2, 1], (-4, 6)),
     "2 unknowns, 3 moments of a gamma law": (moments, [3, 2], (0.5, 8)),
-    "2 moments of a beta law (held out)": (beta_moments, [2, 5], (0.5, 10)),
+    "2 moments of a beta law": (beta_moments, [2, 5], (0.5, 10)),
     "3 prices (held out)": (prices, [1, 2, 3], (0.3, 6)),
 }
 

@@ -111,6 +111,7 @@ class Quadratic:
         leftover = float(np.sum((terms @ self._coefficients) ** 2))
         tilts = np.sum((moves @ gain.T @ self.directions * self.doubts) ** 2, axis=1)
         variance += leftover * (tilts + (moves**2).sum(axis=1) * 3 / self.calls)
+        variance *= 1 + min(float(self.bends.max()), 1.0)  # where the quadratic terms are large, so are the next
         freedom = np.sum(shares**2) ** 2 / np.sum(shares**4)
         return np.asarray(special.stdtrit(freedom, 1 - TAIL) * np.sqrt(variance / (1 - (2 * min(self.blur, 0.4)) ** 2)))
 

@@ -18,7 +18,7 @@ from noisewise.arrays import Array
 from noisewise.stats import doubts
 
 GROWTH = 0.25  # a round makes this share of the calls so far, and fewer while the root is not yet near
-SIGNAL = 3.0  # g on the ellipsoid, in noise deviations, if there were one unknown and one call
+SIGNAL = 2.5  # g on the ellipsoid, in noise deviations, if there were one unknown and one call
 STRIDE = 2.0  # radii, in one step
 NEAR = 0.8  # radii from the centre, within which the fit can place a root
 RING = 0.4  # the share of the calls that are on the ellipsoid, which falls to half of that

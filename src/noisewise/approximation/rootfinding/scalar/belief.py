@@ -18,6 +18,7 @@ MISFIT = 0.2  # a curve is trusted to this share of its distance from zero
 ROOTS, CURVES = 40, 64  # the size of the grid
 WINDOW = 12.0  # calls count within WINDOW · spread · n^¼ of the root: some four noise deviations of g at n = 100
 LEAST_PLACES = 8
+TAME = 8.0  # outer calls count while g is at most so many times its usual size
 STEEPNESS_PENALTY = 0.25
 # A yes-or-no curve that rises by less than so many log odds over all the calls is unlikely. The answer and the next
 # call rest on the first figure. The interval, which must hold for any curve, takes the second.
@@ -82,7 +83,8 @@ def believe(calls: Calls, focus: Focus | None, bounds: tuple[float, float]) -> B
 
 
 def _near(visits: Visits, focus: Focus, calls: Calls) -> slice:
-    window = WINDOW if calls.outcomes is None else 3 * WINDOW  # a far yes or no can do little harm
+    # A far yes or no does little harm until there are so many that the tail's shape sways the fit.
+    window = WINDOW if calls.outcomes is None else WINDOW * min(max(100 / calls.count**0.75, 0.5), 3)
     distances = np.sort(np.abs(visits.x - focus.centre))
     least = min(distances[:LEAST_PLACES][-1], 10 * distances[: LEAST_PLACES // 2][-1])
     radius = window * focus.spread * calls.count**0.25
@@ -129,7 +131,7 @@ def _outgrowing(visits: Visits, near: slice, size: float) -> slice:
 def _tame(everywhere: Visits, near: slice, noise: float) -> slice:
     """Without the outer visits at which g is so large that no curve could fit both them and the rest."""
     visits = everywhere.part(near)
-    limit = 100 * max(_usual_size(visits), noise)
+    limit = TAME * max(_usual_size(visits), noise)
     if (
         np.abs(visits.mean).max() <= limit
         or len(kept := np.flatnonzero(np.abs(monotone_fit(visits.mean, visits.counts)) <= limit)) < 3
@@ -171,11 +173,11 @@ class Belief:
         fits = self._fit_curves() if outcomes is None else self._fit_chances(*outcomes)
         self._weights = np.exp(fits - fits.max())
         if outcomes:
-            self._weights /= 1 + (WARY / (self._rates * span)) ** 4
+            self._weights /= 1 + (WARY / (self._rates * (x[-1] - x[0]))) ** 4
         self.wary = self.likely = Marginal(centre, offsets, self._weights.sum(axis=1))
         self._inside = np.where((bounds[0] <= self._roots) & (self._roots <= bounds[1]), 1, BEYOND)
         if outcomes:
-            self._weights /= 1 + (GENTLE / (self._rates * span)) ** 4
+            self._weights /= 1 + (GENTLE / (self._rates * (x[-1] - x[0]))) ** 4
             self.likely = Marginal(centre, offsets, self._weights.sum(axis=1) * self._inside)
         self._weights *= np.convolve(np.diff(offsets), [1, 1])[:, None]
         self._weights /= self._weights.sum()

@@ -33,6 +33,7 @@ class ScalarSearch:
         self._ends = max(low, x0 - farthest), min(high, x0 + farthest)
         self.calls = Calls()
         self._belief: Belief | None = None
+        self._outward = [self._step, self._step], [0, 0]  # for each side, the next step and the number taken
         self._owed = np.zeros(2)  # calls that are due below the root, and above it
         self._stretches = itertools.cycle([0.7, 1.5, 1.0, 3.0, 0.5])
 
@@ -57,6 +58,7 @@ class ScalarSearch:
             main = self._most_telling(belief, size)
             points = np.concatenate([sides, np.full(max(size - len(sides), 0), main)])
             yield from self._call(self._rng.permutation(points))  # in a fixed order, a drift would pass for a slope
+            yield from self._widen()  # one of the signs may have been luck
 
     def _batch_size(self, settled: bool = False) -> int:
         return max(1, int(GROWTH * self.calls.spent / (1 if settled else 2)))
@@ -70,7 +72,7 @@ class ScalarSearch:
 
     def _widen(self) -> Asking[None]:
         """Steps outwards, ever faster, until g has had both signs or there is no room left."""
-        steps, turns = [self._step, self._step], [0, 0]
+        steps, turns = self._outward
         while open_sides := [side for side in (0, 1) if self.calls.places[-side] != self._ends[side]]:
             visits = self.calls.visits
             if len(visits.x) > 2 and visits.mean.min() < 0 < visits.mean.max():

@@ -59,6 +59,7 @@ class _Link(NamedTuple):
 _LOGISTIC = _Link(special.expit, special.logit)
 _NORMAL = _Link(special.ndtr, special.ndtri)
 _WEIBULL = _Link(lambda t: -np.expm1(-np.exp(np.minimum(t, 30))), lambda p: np.log(-np.log1p(-p)))
+_CAUCHY = _Link(lambda t: 0.5 + np.arctan(t) / np.pi, lambda p: np.tan(np.pi * (p - 0.5)))
 _LOG_NORMAL = _Link(lambda t: special.ndtr(np.log(np.maximum(t, 1e-300))), lambda p: np.exp(special.ndtri(p)))
 
 
@@ -67,7 +68,7 @@ def chances(level: float) -> Chances:
     """For a yes-or-no outcome whose chance at the root is `level`. The slope of 1 is that of the log odds."""
     rare = min(level, 1 - level)
     lapse = min(0.04, rare / 3)
-    links = [_LOGISTIC, _LOG_NORMAL, _WEIBULL, _NORMAL, _WEIBULL.mirrored(), _LOG_NORMAL.mirrored()]
+    links = [_LOGISTIC, _LOG_NORMAL, _WEIBULL, _NORMAL, _WEIBULL.mirrored(), _LOG_NORMAL.mirrored(), _CAUCHY]
     # Someone who picks one of two is right half the time by guessing.
     floor, ceiling = 0.5 if level > 0.6 else lapse, 0.5 if level < 0.4 else 1 - lapse
     links += [link.between(floor, ceiling) for link in (_NORMAL, _WEIBULL if level > 0.5 else _WEIBULL.mirrored())]
