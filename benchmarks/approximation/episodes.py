@@ -70,7 +70,7 @@ def expected_return(model, starts, steps, policy=None):
     return sum(chance * values[state] for state, chance in starts.items())
 
 
-def environments(runs):
+def environments(seeds):
     print("| Environment | Best return | Worst learnt return | Steps | CPU seconds |\n" + "|---" * 5 + "|")
     for name in ("Blackjack-v1", "Taxi-v4", "CliffWalking-v1", "FrozenLake-v1", "FrozenLake8x8-v1"):
         if name == "Blackjack-v1":
@@ -81,14 +81,14 @@ def environments(runs):
             starts = {state: p for state, p in enumerate(env.unwrapped.initial_state_distrib) if p}
             limit = model.max_steps or 100
         began = time.process_time()
-        learnt = [q_learning(env, discount=1, mode="episodes", seed=seed) for seed in range(runs)]
-        seconds = (time.process_time() - began) / runs
+        learnt = [q_learning(env, discount=1, mode="episodes", seed=seed) for seed in seeds]
+        seconds = (time.process_time() - began) / len(seeds)
         worst = min(expected_return(model, starts, limit, each.policy) for each in learnt)
         best = expected_return(model, starts, limit)
         print(f"| {name} | {best:.4f} | {worst:.4f} | {learnt[0].steps:,} | {seconds:.0f} |", flush=True)
 
 
-def steps(runs):
+def steps(seeds):
     """One pass over transitions from pairs drawn evenly: the root mean square error of all the action values."""
     cases = [("Blackjack", Blackjack(), (4, 10, 0), 1.0)]
     cases += [("Inventory", Inventory(), 5, discount) for discount in (0.0, 0.3, 0.9)]
@@ -101,7 +101,7 @@ def steps(runs):
         chances, ratios = np.array([row[0] for row in rows]), []
         for visits in (100, 1000):
             squares = np.zeros(2)
-            for rng in map(np.random.default_rng, range(runs)):
+            for rng in map(np.random.default_rng, seeds):
                 drawn = rng.choice(len(rows), visits * len(truth), p=chances / chances.sum())
                 log = list(zip(*(rows[row][1:] for row in drawn.tolist()), strict=True))
                 for place, step in enumerate((None, Schedule(1))):
@@ -116,5 +116,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--first-seed", type=int, default=0)
     args = parser.parse_args()
-    studies[args.study](args.runs)
+    studies[args.study](range(args.first_seed, args.first_seed + args.runs))
