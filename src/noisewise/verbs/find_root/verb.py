@@ -32,7 +32,7 @@ def find_root(
             may have any sign and scale. For a yes-or-no outcome, return it less the chance that you want. If `g` has a
             parameter named `rng`, it gets a NumPy generator. An exception, None, NaN or infinity is a failed trial.
         x0: Where to start: a number, or a list of d.
-        budget: The most calls of `g`. One equation needs 30 or more; several need a few hundred for each unknown.
+        budget: The most calls of `g`. One equation needs 30 or more; several need 50 to 250 for each unknown.
         bounds: A `(low, high)` pair, or one for each unknown. None leaves a side open. No call is made outside them.
         integer: Whether the unknown is a whole number. The answer is then the least at which `g` has reached zero.
         seed: The same seed gives the same run.
