@@ -1,6 +1,6 @@
 """What a rollout of `plan` costs, beside OpenSpiel's bots in the same run, and what `workers` and `seconds` give.
 
-python benchmarks/planning/speed.py {peers,scale,workers,clock}
+python benchmarks/planning/speed.py {peers,scale,workers,sleepers,clock}
 """
 
 import argparse
@@ -77,11 +77,23 @@ class SlowInventory(Inventory):
         return super().step(stock, order, rng)
 
 
-def workers(budget=200):
+class SleepyInventory(Inventory):
+    def step(self, stock, order, rng):
+        time.sleep(0.01)
+        return super().step(stock, order, rng)
+
+
+def sleepers():
+    """A step sleeps for 10 ms, which shows what the scheme costs even on a busy machine."""
+    workers(SleepyInventory())
+
+
+def workers(model=None, budget=200):
     """A step takes 10 ms of CPU. It needs two free cores."""
+    model = model or SlowInventory()
     nw.plan(Inventory(), 5, budget=1, horizon=1)
-    alone = seconds(nw.plan, SlowInventory(), 5, budget=budget, horizon=3, seed=0, clock=time.monotonic)
-    planner = nw.Planner(SlowInventory(), workers=2, seed=0)
+    alone = seconds(nw.plan, model, 5, budget=budget, horizon=3, seed=0, clock=time.monotonic)
+    planner = nw.Planner(model, workers=2, seed=0)
     start = seconds(planner.plan, 5, budget=6, horizon=1, clock=time.monotonic)
     together = seconds(planner.plan, 5, budget=budget, horizon=3, clock=time.monotonic)
     print(
@@ -101,7 +113,7 @@ def clock(allowed=0.5):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (peers, scale, workers, clock)}
+    studies = {study.__name__: study for study in (peers, scale, workers, sleepers, clock)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     studies[parser.parse_args().study]()
