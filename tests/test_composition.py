@@ -122,6 +122,45 @@ def test_every_feature_at_once(cli, way, workers, store):
         assert_allowed(trial["x"] | {"batch": min(trial["x"]["batch"], 64)})
 
 
+@pytest.mark.parametrize("way", ["pareto", "tune"])
+def test_every_feature_with_several_goals(cli, way):
+    if way == "pareto":
+        said = {key: SAID[key] for key in ("constraints", "limits")} | {"budget": 9, "seed": 0, "seconds": 600}
+
+        def f(x, instance, rng):
+            return {"cost": nw.Measured(x["a"] + instance + rng.normal(), 1.0), "gain": x["a"] - x["c"], "wait": 3}
+
+        nw.pareto(f, SPACE, minimize="cost", maximize="gain", instances=[1, 2], workers=2, store="s.db", **said)
+    else:
+        flags = [
+            *FLAGS[:-6],
+            "--budget",
+            9,
+            "--goal",
+            "cost:min",
+            "--goal",
+            "gain:max",
+            "--workers",
+            2,
+            "--store",
+            "s.db",
+        ]
+        done = cli("tune", *flags, "--seed", 0, "--", "echo", "cost={a} gain={a} wait=3", *map("{{{}}}".format, SPACE))
+        assert done.exit_code == 0, done.stderr
+    front = nw.Study("s.db").result()
+    for each in [*front.trials, *front.points]:
+        assert_allowed(each.x)
+    assert (front.nfev, front.nfail, front.confirmed, len(front.points)) == (9, 0, True, 2)
+    for command in (
+        ("withdraw", "s.db", 3),
+        ("change", "s.db", "-p", "c=20..40:5", "--budget", 40),
+        ("export", "s.db", "-o", "copy.db"),
+    ):
+        assert (done := cli(*command)).exit_code == 0, done.stderr
+    assert 20 <= (x := nw.Study("copy.db").ask().x)["c"] <= 40
+    assert_allowed(x)
+
+
 SIZES = [1, 3, 10, 30, 100, 200, 500, 1000]
 TIMED = {"budget": 40, "instances": SIZES, "cap": True, "constraints": "n + k <= 12", "seed": 0, "seconds": 600}
 TIMED_SPACE = {"n": nw.Integer(1, 9), "k": nw.Ordered([1, 2, 4])}

@@ -67,16 +67,20 @@ def geometric_mean(values):
     return float(np.exp(np.mean(np.log(np.maximum(values, 1e-4)))))
 
 
+def floor(problem, size):
+    """What the best of all fronts with so many points misses. With three goals, the best that swaps can find."""
+    from noisewise.search.front import volume
+
+    return problem.missed_by(problem.front[volume.handful(problem.scaled(problem.front), size)])
+
+
 def show(runs):
     cells = defaultdict(lambda: defaultdict(list))
     for run in runs:
         cells[run["budget"], list(problems()).index(run["problem"])][run["solver"]].append(run)
     ratios, errors = defaultdict(list), defaultdict(list)
-    print(
-        f"{'missed, in %':18}{'points':>7}{'ours':>7}",
-        *(f"{name:>9}" for name in PEERS),
-        "  ratio  CPU s: ours, BoTorch",
-    )
+    heads = ["Budget", "Problem", "Points", "Floor", "Ours", *PEERS, "Ratio", "Above the floor", "CPU s: ours, BoTorch"]
+    print("", *heads, "", sep=" | ")
     for (budget, place), cell in sorted(cells.items()):
         name, problem = list(problems().items())[place]
         if not (ours := cell.pop("noisewise", None)):
@@ -85,11 +89,13 @@ def show(runs):
         missed = {
             peer: geometric_mean([problem.missed(handful(problem, run, size)) for run in cell[peer]]) for peer in cell
         }
-        own = geometric_mean([problem.missed(run["settings"]) for run in ours])
-        ratios[budget].append(own / min(missed.values(), default=np.nan))
-        peers = (f"{100 * missed[peer]:9.1f}" if peer in missed else " " * 9 for peer in PEERS)
-        cpu = (f"{np.mean([run['cpu'] for run in each]):6.1f}" for each in (ours, cell.get("qLogNEHVI")) if each)
-        print(f"{budget:5} {name:12}{size:7}{100 * own:7.1f}", *peers, f"{ratios[budget][-1]:7.2f}", *cpu)
+        own, least = geometric_mean([problem.missed(run["settings"]) for run in ours]), floor(problem, size)
+        best = min(missed.values(), default=np.nan)
+        ratios[budget].append(own / best)
+        shares = [f"{100 * share:.1f}" if share else "–" for share in (least, own, *map(missed.get, PEERS))]
+        cpu = [f"{np.mean([run['cpu'] for run in each]):.1f}" for each in (ours, cell.get("qLogNEHVI")) if each]
+        both = f"{own / best:.2f}", f"{(own - least) / (best - least):.2f}"
+        print("", budget, name, size, *shares, *both, ", ".join(cpu), "", sep=" | ")
         for run in ours:
             for x, said in zip(run["settings"], run["said"], strict=True):
                 errors[budget] += (np.array(said, float) - problem.mean(x)[:, None]).tolist()
@@ -129,4 +135,5 @@ if __name__ == "__main__":
                         runs.append(key | run)
                         with given.out.open("a") as file:
                             print(json.dumps(runs[-1]), file=file)
-    show(runs)
+    if any(run["solver"] == "noisewise" for run in runs):
+        show(runs)

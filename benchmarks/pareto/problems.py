@@ -25,7 +25,9 @@ class Problem:
 
     def missed(self, settings):
         """The share of the true front's hypervolume that the settings' true means do not reach."""
-        means = [self.mean(x) for x in settings]
+        return self.missed_by([self.mean(x) for x in settings])
+
+    def missed_by(self, means):
         reference = [REFERENCE] * self.front.shape[1]
         ours, whole = (moocore.hypervolume(self.scaled(values), ref=reference) for values in (means, self.front))
         return 1 - ours / whole
@@ -93,6 +95,12 @@ def broken(t, a, b):
     return t, g * (1 - np.sqrt(t / g) - t / g * np.sin(6 * np.pi * t))
 
 
+def narrow(t, *rest):
+    """Their second. Away from the front, the goals seem not to conflict."""
+    g = 1 + 9 * np.mean(rest)
+    return t, g * (1 - (t / g) ** 2)
+
+
 def concave(t, *rest):
     """Deb, Thiele, Laumanns and Zitzler's second."""
     g = 1 + sum((value - 0.4) ** 2 for value in rest)
@@ -125,10 +133,11 @@ UNIT, LINE, COARSE = (0.0, 1.0), np.linspace(0, 1, 1001), np.linspace(0, 1, 201)
 
 @cache
 def problems():
-    """The default was tuned on the first four, and never on the others."""
+    """The default was tuned on the first five, and never on the others."""
     return {
         "convex": Formula(convex, [UNIT] * 3, [LINE, [0.3], [0.65]], 0.05),
         "broken": Formula(broken, [UNIT] * 3, [LINE, [0], [0]], 0.05),
+        "narrow": Formula(narrow, [UNIT] * 5, [LINE, *[[0]] * 4], 0.05),
         "mixed": Formula(mixed, [UNIT, UNIT, range(8), [0, 1, 2, 3]], [COARSE, [0.2, 0.5, 0.7], [5], [0, 1, 2]], 0.05),
         "networks": Table("HPOLib", "protein_structure", {"val_loss": np.log, "train_time": np.log}),
         "concave": Formula(concave, [UNIT] * 5, [LINE, *[[0.4]] * 4], 0.05),

@@ -17,10 +17,11 @@ def test_the_gain_from_one_more_point_is_moocores(goals, count):
     assert Gap(taken, reference).gain(new.T) == pytest.approx(expected)
 
 
-def test_a_handful_is_nearly_the_best_of_all_subsets():
-    front = np.column_stack([t := np.linspace(0, 1, 14), 1 - np.sqrt(t)])
-    best = max(moocore.hypervolume(np.array(some), ref=[1.1, 1.1]) for some in itertools.combinations(front, 4))
-    assert moocore.hypervolume(front[handful(front, 4)], ref=[1.1, 1.1]) > 0.99 * best
+@pytest.mark.parametrize(("goals", "share"), [(2, 1 - 1e-12), (3, 0.98)])
+def test_a_handful_is_the_best_of_all_subsets_or_nearly(goals, share):
+    outcomes, reference = np.random.default_rng(0).dirichlet([1] * goals, 12) ** 2, [1.1] * goals
+    best = max(moocore.hypervolume(np.array(some), ref=reference) for some in itertools.combinations(outcomes, 4))
+    assert moocore.hypervolume(outcomes[handful(outcomes, 4)], ref=reference) > share * best
 
 
 def test_a_point_that_wins_by_a_hair_on_one_goal_does_not_stretch_the_front():

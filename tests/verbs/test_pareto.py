@@ -79,6 +79,16 @@ def test_goals_that_agree_give_one_setting_and_say_so(noise):
     assert np.abs(found.points[0].x).max() < 0.2
 
 
+def test_a_conflict_that_shows_only_near_the_front_is_found():
+    def second_of_zitzler(x):
+        g = 1 + 9 * x[1:].mean()
+        return {"cost": own.normal(x[0], 0.05), "gain": own.normal(x[0] ** 2 / g - g, 0.05)}
+
+    own = np.random.default_rng(0)
+    found = nw.pareto(second_of_zitzler, [(0.0, 1.0)] * 5, 50, seed=0, **GOALS)
+    assert np.ptp([point.x[0] for point in found.points]) > 0.6  # the front runs from 0 to 1
+
+
 def test_neighbours_that_fresh_runs_cannot_tell_apart_are_named():
     study = nw.Study(None, {"n": nw.Integer(0, 2)}, budget=20, seed=0, **GOALS)
     while trial := study.ask():

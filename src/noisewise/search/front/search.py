@@ -12,6 +12,7 @@ from noisewise.arrays import Array
 from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
 from noisewise.search.base import Observation, Proposal, SearchTask
 from noisewise.search.front.outlook import Outlook
+from noisewise.search.front.places import Places
 from noisewise.search.front.pool import FrontPool
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels, Runs, fit_levels
@@ -20,7 +21,8 @@ from noisewise.search.surrogate.summary import MAX_SITES
 
 OPENING_SHARE = 0.2  # of the points
 LOOK_AHEAD = 2  # runs; in strong noise, one alone never looks worth it
-CAUTION = 0.3  # standard deviations of the model, by which the answer prefers what is known
+WIDE_UNTIL, WIDE_EVERY = 0.6, 3  # the view is wide for this share of the budget, and then for one model in so many
+CAUTION = 0.5  # standard deviations of the model, by which the answer prefers what is known
 
 
 class FrontSearch(Modelled):
@@ -42,6 +44,7 @@ class FrontSearch(Modelled):
         self._size, self._instances = size, instances
         self._goals, self._ran_on = [History(space.dim) for _ in range(goals)], list[int]()
         self._outlook: Outlook | None = None
+        self._pools = 0
         self._waiting: Proposal | None = None
         self._last: Proposal | None = None
 
@@ -71,13 +74,13 @@ class FrontSearch(Modelled):
         one = outlook.compromise(chosen)
         return chosen if one is None else one[None]
 
-    def outlook(self) -> Outlook:
+    def outlook(self, *, rethink: bool = False) -> Outlook:
         history, goals = self.history, self._goals
         if (levels := self.levels()) is not None:
             goals = [self._levelled(runs, own) for runs, own in zip(goals, levels, strict=True)]
         pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
         terrain = self._terrain.refitted(history.points, history.values, self._best, pool)
-        return Outlook(self._space, goals, terrain, self._outlook, self._repeats)
+        return Outlook(self._space, goals, terrain, self._outlook, self._repeats, rethink=rethink)
 
     def levels(self) -> list[Levels] | None:
         """Of the instances, for each goal."""
@@ -102,9 +105,11 @@ class FrontSearch(Modelled):
     def _may_be_quiet(self) -> bool:
         return False
 
-    def _new_pool(self, pending: list[Array]) -> FrontPool:  # type: ignore[override]
-        self._outlook = self.outlook()
-        self._terrain = self._outlook.terrain
-        pool = FrontPool(self._outlook, self._size, pending, self._repeats * LOOK_AHEAD, self._rng)
-        self._best = self._outlook.chosen[len(self._outlook.chosen) // 2]
-        return pool
+    def _new_pool(self, pending: list[Array]) -> FrontPool:
+        """A view that spans only the front found so far sees no gain beyond its ends, so a wide one looks there."""
+        self._pools += 1
+        wide = self._progress < WIDE_UNTIL or self._pools % WIDE_EVERY == 0
+        self._outlook = outlook = self.outlook(rethink=wide)
+        places = Places(outlook, self._size, self._rng, wide=wide, turn=self._pools)
+        self._terrain, self._best = outlook.terrain, outlook.chosen[len(outlook.chosen) // 2]
+        return FrontPool(outlook, places, pending, self._repeats * LOOK_AHEAD)

@@ -53,9 +53,9 @@ def extent_of(outcomes: Array) -> tuple[Array, Array]:
     return front.min(axis=0), np.maximum(np.ptp(front, axis=0), least)
 
 
-def handful(scaled: Array, size: int, margin: float = MARGIN) -> list[int]:
+def handful(scaled: Array, size: int) -> list[int]:
     """Which few outcomes have the most hypervolume together, in the order of the first goal. The front spans 0 to 1."""
-    reference = np.full(scaled.shape[1], 1 + margin)
+    reference = np.full(scaled.shape[1], 1 + MARGIN)
     places = np.flatnonzero(moocore.is_nondominated(scaled) & (scaled < reference).all(axis=1))
     if not len(places):
         return [int(np.argmin(scaled.max(axis=1)))]

@@ -191,7 +191,7 @@ class Tradeoff(Campaign):
             metrics = {name: Estimate(outcome_of(worked[-1], name), UNBOUNDED) for name in self._signs}
             return [FrontPoint(worked[-1].x, metrics, feasible)]
         outlook, points = self._search.outlook(), []
-        arms = [outlook.losses(np.array(chosen), reach) for reach in (0, -MODEL_REACH, MODEL_REACH)]
+        arms = [outlook.losses(outlook.levels(np.array(chosen), reach)) for reach in (0, -MODEL_REACH, MODEL_REACH)]
         for point, losses in zip(chosen, np.stack(arms, axis=2).tolist(), strict=True):
             metrics = {
                 name: Estimate(sign * mean, (min(sign * low, sign * high), max(sign * low, sign * high)))
