@@ -157,7 +157,8 @@ def test_every_feature_with_several_goals(cli, way):
         ("export", "s.db", "-o", "copy.db"),
     ):
         assert (done := cli(*command)).exit_code == 0, done.stderr
-    assert 20 <= (x := nw.Study("copy.db").ask().x)["c"] <= 40
+    x = nw.Study("copy.db").ask().x
+    assert 20 <= x["c"] <= 40
     assert_allowed(x)
 
 
