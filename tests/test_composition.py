@@ -124,29 +124,17 @@ def test_every_feature_at_once(cli, way, workers, store):
 
 @pytest.mark.parametrize("way", ["pareto", "tune"])
 def test_every_feature_with_several_goals(cli, way):
-    if way == "pareto":
-        said = {key: SAID[key] for key in ("constraints", "limits")} | {"budget": 9, "seed": 0, "seconds": 600}
+    aims = "--goal", "cost:min", "--goal", "gain:max", "--budget", 9, "--workers", 2, "--store", "s.db", "--seed", 0
+    if way == "tune":
+        done = cli("tune", *FLAGS[:-6], *aims, "--", "echo", "cost={a} gain={a} wait=3", *map("{{{}}}".format, SPACE))
+        assert done.exit_code == 0, done.stderr
+    else:
 
         def f(x, instance, rng):
             return {"cost": nw.Measured(x["a"] + instance + rng.normal(), 1.0), "gain": x["a"] - x["c"], "wait": 3}
 
-        nw.pareto(f, SPACE, minimize="cost", maximize="gain", instances=[1, 2], workers=2, store="s.db", **said)
-    else:
-        flags = [
-            *FLAGS[:-6],
-            "--budget",
-            9,
-            "--goal",
-            "cost:min",
-            "--goal",
-            "gain:max",
-            "--workers",
-            2,
-            "--store",
-            "s.db",
-        ]
-        done = cli("tune", *flags, "--seed", 0, "--", "echo", "cost={a} gain={a} wait=3", *map("{{{}}}".format, SPACE))
-        assert done.exit_code == 0, done.stderr
+        said = {"constraints": RULES, "limits": SAID["limits"], "instances": [1, 2], "seconds": 600, "seed": 0}
+        nw.pareto(f, SPACE, 9, minimize="cost", maximize="gain", store="s.db", **said)
     front = nw.Study("s.db").result()
     for each in [*front.trials, *front.points]:
         assert_allowed(each.x)

@@ -68,7 +68,8 @@ class Places:
         close = outlook.around(holders, CLOSE_RIVALS * len(self), 0.05, 0.4, rng).reshape(-1, *holders.shape)
         drawn = np.argsort(rng.exponential(size=promises.shape) / promises**2, axis=1)
         others = points[drawn[:, np.arange(RIVALS - CLOSE_RIVALS - 1) % len(points)]]
-        return np.concatenate([holders[:, None], close.swapaxes(0, 1), others], axis=1).reshape(-1, outlook.space.dim)
+        groups: Array = np.concatenate([holders[:, None], close.swapaxes(0, 1), others], axis=1)
+        return groups.reshape(-1, outlook.space.dim)
 
     def _promises(self, points: Array) -> Array:
         """A row for each place: what each point is expected to add there, if its true means were known."""

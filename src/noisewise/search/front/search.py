@@ -71,7 +71,8 @@ class FrontSearch(Modelled):
             return self._best[None]
         outlook = self.outlook()
         chosen = outlook.choose(self._size, np.random.default_rng(0), rounds=5, caution=CAUTION)
-        one = outlook.compromise(chosen)
+        # So few runs would show no conflict, however plain it is.
+        one = outlook.compromise(chosen) if len(self.history) >= 2 * self._space.dim + 2 else None
         return chosen if one is None else one[None]
 
     def outlook(self, *, rethink: bool = False) -> Outlook:

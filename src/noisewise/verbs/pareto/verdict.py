@@ -20,6 +20,7 @@ from noisewise.stats.weighted import weighted_interval
 from noisewise.verbs.campaign.evidence import Evidence
 
 ENOUGH_ALONE = 6  # fresh runs, from which on a setting's own skew counts too
+ROUNDING = 1e-8  # of the values: what a fit to runs without noise may leave over
 
 
 @dataclass(eq=False)
@@ -106,7 +107,9 @@ def means_of(name: str, candidates: Sequence[Candidate], evidence: Evidence) -> 
             own = evidence.interval(each.point, {trial.seed: outcome_of(trial, name) for trial in each.worked}).ci
             low, high = own if len(evidence.outcomes) == 2 else (min(low, own[0]), max(high, own[1]))
         below, above = tail_arms(evidence.noise(each.point), len(sample)).tolist()
-        estimates.append(Estimate(mean, (min(low, mean - below), max(high, mean + above))))
+        low, high = min(low, mean - below), max(high, mean + above)
+        exact = not np.ptp(sample) and high - low < ROUNDING * max(np.abs(other).max() for other in samples)
+        estimates.append(Estimate(mean, (mean, mean) if exact else (low, high)))
     return estimates
 
 
