@@ -58,6 +58,7 @@ def test_solver_improves_on_the_start_within_the_budget(crn):
     assert np.sum(np.square(solutions[-1])) < 2  # from 8
 
 
+@pytest.mark.skipif("EXAMPLE-2" not in directory.problem_directory, reason="SimOpt 1.2.1 lacks this problem")
 def test_macroreplications_differ_and_integers_stay_whole():
     _, (first, second), _ = macroreplications("EXAMPLE-2", 12, count=2)
     assert all(isinstance(value, int) for solution in first + second for value in solution)

@@ -60,7 +60,7 @@ class Quadratic:
         # Levenberg's damping, by the doubt in each slope, keeps noise from sending the step far.
         step = -back.T @ (across.T @ self._coefficients[0] * self.signals / (self.signals**2 + self.doubts**2))
         for _ in range(3 * (float(step @ step) < 1)):
-            change = np.linalg.lstsq(self._slope(step), self._terms(step[None])[0] @ self._coefficients)[0]
+            change = np.linalg.lstsq(self._slope(step), self._terms(step[None])[0] @ self._coefficients, rcond=None)[0]
             if np.linalg.norm(change) > 0.3:
                 break
             step = step - change
@@ -70,7 +70,7 @@ class Quadratic:
         columns, linear = self._terms(self._z), len(self._axes) + 1
         # The weights need the size of the slope, which a plane through the nearest calls gives.
         rough = np.exp(-(radii**2) / 2)[:, None]
-        plane = np.linalg.lstsq(columns[:, :linear] * rough, self._values * rough)[0]
+        plane = np.linalg.lstsq(columns[:, :linear] * rough, self._values * rough, rcond=None)[0]
         signal = float(np.linalg.norm(plane[1:])) / math.sqrt(linear - 1) + 0.1
         weights = 1 / (1 + (MISFIT * signal * radii**3) ** 2) / (1 + (radii / 1.8) ** 4)
         self._prior = (np.arange(columns.shape[1]) >= linear) / (BEND * signal) ** 2

@@ -50,7 +50,7 @@ def _slope(offsets: Array, scores: Array, axis: int) -> float:
     if count <= terms.shape[1] + 1:
         return 0.0
     both = np.column_stack([offsets[:, axis], scores])
-    along, left = (both - terms @ np.linalg.lstsq(terms, both)[0]).T
+    along, left = (both - terms @ np.linalg.lstsq(terms, both, rcond=None)[0]).T
     if along @ along < 1e-18 or left @ left < 1e-18:
         return 0.0
     cosine = float(along @ left / np.sqrt((along @ along) * (left @ left)))
