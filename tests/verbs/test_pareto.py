@@ -89,6 +89,12 @@ def test_a_conflict_that_shows_only_near_the_front_is_found():
     assert np.ptp([point.x[0] for point in found.points]) > 0.6  # the front runs from 0 to 1
 
 
+def test_a_few_equal_readings_of_a_coarse_gauge_do_not_rule_out_noise():
+    found = nw.pareto(lambda x: {"cost": round(2 * x["t"]), "gain": x["t"]}, SQUARE, 20, seed=0, **GOALS)
+    for cost, gain in (point.metrics.values() for point in found.points):
+        assert cost.ci[0] < cost.value < cost.ci[1] < cost.value + 1 and gain.ci[0] == gain.ci[1]
+
+
 def test_neighbours_that_fresh_runs_cannot_tell_apart_are_named():
     study = nw.Study(None, {"n": nw.Integer(0, 2)}, budget=20, seed=0, **GOALS)
     while trial := study.ask():

@@ -20,6 +20,7 @@ from noisewise.stats.weighted import weighted_interval
 from noisewise.verbs.campaign.evidence import Evidence
 
 ENOUGH_ALONE = 6  # fresh runs, from which on a setting's own skew counts too
+FEW_REPEATS = 12  # of all the settings together
 ROUNDING = 1e-8  # of the values: what a fit to runs without noise may leave over
 
 
@@ -109,8 +110,19 @@ def means_of(name: str, candidates: Sequence[Candidate], evidence: Evidence) -> 
         below, above = tail_arms(evidence.noise(each.point), len(sample)).tolist()
         low, high = min(low, mean - below), max(high, mean + above)
         exact = not np.ptp(sample) and high - low < ROUNDING * max(np.abs(other).max() for other in samples)
+        if exact and (step := _hidden_step(evidence, each.point, sum(map(len, samples)) - len(samples))):
+            low, high, exact = mean - step, mean + step, False
         estimates.append(Estimate(mean, (mean, mean) if exact else (low, high)))
     return estimates
+
+
+def _hidden_step(evidence: Evidence, point: Array, repeats: int) -> float:
+    """Where real inputs move an outcome in coarse steps, a few equal repeats may be noise that was rounded away."""
+    alike = (evidence.points == point)[:, evidence.space.discrete].all(axis=1)
+    outcomes = np.unique(evidence.values[alike])
+    if not 1 < len(outcomes) <= len(np.unique(evidence.points[alike], axis=0)) / 3 or not 0 < repeats < FEW_REPEATS:
+        return 0.0
+    return float(np.diff(outcomes).min() * (1 - 0.025 ** (1 / repeats)))
 
 
 def means_over_instances(
