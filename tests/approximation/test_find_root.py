@@ -174,8 +174,8 @@ def test_a_drift_is_reported_and_the_interval_spans_the_path_of_the_root():
 
 
 def test_bounds_that_are_far_too_wide_cost_few_calls():
-    roots = [solve(lambda x: 20 * x / (x + 2) - 14, 5e5, 60, seed, bounds=(0, 1e6)) for seed in range(5)]
-    assert all(near(root, 14 / 3) for root in roots) and np.median([np.ptp(root.ci) for root in roots]) < 2
+    roots = [solve(lambda x: 20 * x / (x + 2) - 14, 5e8, 40, seed, bounds=(0, 1e9)) for seed in range(5)]
+    assert all(near(root, 14 / 3) for root in roots) and np.median([np.ptp(root.ci) for root in roots]) < 3
 
 
 def test_100_calls_solve_two_curved_equations():

@@ -88,7 +88,7 @@ def test_a_long_delay_is_found_and_a_model_without_it_is_refused():
 
 def test_a_model_that_lacks_a_slow_tail_is_refused():
     u, y = record(3000)
-    y += signal.lfilter([0, 0.03], [1, -0.99], u - 10)
+    y += signal.lfilter([0, 0.02], [1, -0.995], u - 10)
     assert not identify(u, y, "oe", **FIRST_ORDER).identified
 
 
