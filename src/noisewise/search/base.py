@@ -30,11 +30,6 @@ class SearchTask:
     limits: int = 0  # noisy outcomes that must keep a limit; only `auto` gets them
     confirmations: int = 1  # fresh runs by which the limits will be judged
 
-    @property
-    def plain(self) -> bool:
-        """It has no rules, limits or conditions."""
-        return self.region is None and not self.limits and not self.space.conditions
-
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Proposal:

@@ -14,7 +14,7 @@ from noisewise.search.auto.probe import Probe, probe_size
 from noisewise.search.auto.pursuit import Pursuit
 from noisewise.search.auto.refinement import Refinement
 from noisewise.search.auto.runoff import RunOff
-from noisewise.search.auto.stage import Stage
+from noisewise.search.auto.stage import Stage, is_plain
 from noisewise.search.auto.survey import Survey
 from noisewise.search.base import SearchTask
 from noisewise.search.history import History
@@ -60,7 +60,7 @@ class Route:
                 return self._find_basin()
             case Survey() if self._survey_budget() < self._left:
                 return self._descend(stage)
-            case Survey() if stage.steep and self._task.plain and not self._task.space.categorical.any():
+            case Survey() if stage.steep and is_plain(self._task) and not self._task.space.categorical.any():
                 if self._left - len(stage.history) > MOST_PURSUIT * self._task.space.dim:
                     return self._descend(stage)
                 return Pursuit(self._task, self._rng, stage.history)
@@ -97,7 +97,7 @@ class Route:
 
     def _survey_budget(self) -> int:
         task, space, budget = self._task, self._task.space, self._left
-        if not task.plain:  # the local stages know nothing of rules, limits and conditions
+        if not is_plain(task):
             return budget
         if space.categorical.any():
             return budget if budget <= MAX_SURVEY_OF_CHOICES else max(MAX_SITES, budget // 2)

@@ -6,6 +6,7 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.search.auto.knowledge import SAFE
+from noisewise.search.auto.stage import is_plain
 from noisewise.search.base import SearchTask
 from noisewise.search.history import History
 from noisewise.search.surrogate.folds import lowest_fold
@@ -16,7 +17,7 @@ from noisewise.search.surrogate.penalties import tamed, without_penalties
 def sharpened(task: SearchTask, history: History, best: Array) -> Array:
     """A smooth model's `best` point, with its numbers moved to where sharp edges meet if the runs show such edges."""
     space, points = task.space, history.points
-    if not task.plain:
+    if not is_plain(task):
         return best
     values, numeric = without_penalties(points, history.values), ~space.categorical
     rows = ~np.isnan(values) & (points == best)[:, ~numeric].all(axis=1)

@@ -6,7 +6,12 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 from noisewise.arrays import Array
-from noisewise.search.base import Observation, Proposal, Search
+from noisewise.search.base import Observation, Proposal, Search, SearchTask
+
+
+def is_plain(task: SearchTask) -> bool:
+    """It has no rules, limits or conditions, of which only a climb and a survey know."""
+    return task.region is None and not task.limits and not task.space.conditions
 
 
 class Stage(Search):

@@ -151,16 +151,16 @@ class Optimization(Campaign):
 
     def _observe(self, trial: Trial) -> None:
         point, tag, for_verdict = self._pending.pop(trial.id)
-        observation = self._observation(trial, point, tag)
         if self._verdict is None:
             if self._search is not None:
-                if tag is None:  # it may have been measured between two steps
-                    observation = replace(observation, point=self.frame.space.snap(point))
+                # One from elsewhere may have been measured between two steps.
+                observation = self._observation(trial, self.frame.space.snap(point) if tag is None else point, tag)
                 self._searched.add(observation)
                 self._searched_trials.append(trial)
                 self._search.tell(observation)
                 self._review_reserve()
         elif for_verdict:
+            observation = self._observation(trial, point, tag)
             self._verdict.tell(observation, trial.purpose)
             if self._dialled.displaces(observation, trial.purpose, self._verdict.point):
                 self._confirm_instead(point)
@@ -184,9 +184,10 @@ class Optimization(Campaign):
             return
         if not isinstance(self.method, Auto):  # a paper's method has laid out its runs in advance
             return
+        if self.nfev % (1 + budget // 200) and self.issued != self._search_ends:
+            return
         usual = reserve_of(task, budget)
-        spare = self.issued - (budget - sum(usual))
-        if spare >= 0 and (self.nfev % (1 + budget // 200) == 0 or self.issued == self._search_ends):
+        if self.issued >= budget - sum(usual):
             reserve = reviewed(usual, self._searched, self.frame.start, tabular=bool(coarse(self.frame.space).all()))
             self._search_ends = max(budget - sum(reserve), self.issued)
             self._reserve = reserve._replace(confirm=max(budget - self._search_ends - reserve.baseline, 0))
