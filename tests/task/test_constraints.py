@@ -11,6 +11,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import noisewise as nw
 from noisewise.cli.limits import parse_limits
+from noisewise.search import Observation, Task
+from noisewise.search.auto.terrain import Terrain
+from noisewise.task.space import Space
 
 
 def far_corner(x, rng):
@@ -111,3 +114,17 @@ def test_the_clinic_example_counts_wages_and_waits():
     )
     assert ample == pytest.approx({"cost": 200 * 145, "wait": 0})
     assert scarce["wait"] > 100  # 80 patients need 960 minutes of one doctor
+
+
+def test_the_search_keeps_farther_from_a_limit_on_a_skewed_outcome():
+    rng, task = np.random.default_rng(0), Task(Space([(0, 1)]), 200, limits=1, confirmations=25)
+    points, inside = rng.random((200, 1)), np.array([[0.5]])  # the mean there is 5 standard errors inside the limit
+
+    def chance(noise):
+        terrain = Terrain(task)
+        for point, excess in zip(points, points[:, 0] - 1.5 + noise, strict=True):
+            terrain.note(Observation(point, 0.0, 0, excess=np.array([excess])))
+        return terrain.refitted(points, points[:, 0], inside[0], 1).chance(inside)[0]
+
+    assert chance(rng.uniform(-1, 1, 200) * 3**0.5) > 0.9
+    assert chance(rng.exponential(size=200) - 1) < 0.5

@@ -92,6 +92,8 @@ class Route:
 
     def _is_table(self) -> bool:
         space = self._task.space
+        if self._task.limits and not space.categorical.all():  # near a limit it takes repeats, which a climb spares
+            return False
         vast = np.log(space.levels[~space.categorical].clip(1)).sum() > np.log(VAST_GRID)
         return bool(coarse(space).all() and not (vast and self._left > MAX_CLIMB_OF_VAST_GRID))
 

@@ -17,6 +17,7 @@ from noisewise.search.surrogate.summary import sites_of
 
 # In standard errors of the verdict: 2 for its interval, and the rest so that it usually passes.
 MARGIN = 3.0
+SKEW_MARGIN, MOST_SKEW = 3.0, 2.0  # more for each unit of skewness, which lengthens the interval's arm
 
 
 class Terrain:
@@ -26,6 +27,7 @@ class Terrain:
         self._task = task
         self._excesses: list[Array] = []
         self._models: list[GaussianProcess | None] = [None] * task.limits
+        self._margins: list[float] = []
         self._tried, self._worked = np.empty((0, task.space.dim)), np.empty(0, bool)
         self.hazard: Hazard | None = None
 
@@ -49,6 +51,7 @@ class Terrain:
             # The noise around the limit is part of the mean there, so it must stay on a linear scale.
             linear_up_to = 4 * float(np.median(np.abs(sites.values[len(sites.values) // 2 :])))
             new._models.append(fit(space, sites, earlier, linear_up_to))
+        new._margins = [_margin(model) for model in filter(None, new._models)]
         return new
 
     def allowed(self, points: Array, rng: np.random.Generator | None = None) -> Array:
@@ -58,9 +61,19 @@ class Terrain:
 
     def chance(self, points: Array) -> Array:
         chance = chance_nearby(self._tried, self._worked, points) if self.hazard is None else self.hazard.chance(points)
-        for model in filter(None, self._models):
+        for model, errors in zip(filter(None, self._models), self._margins, strict=True):
             mean, variance = model.marginal(points)
-            margin = MARGIN * np.sqrt(model.noise_variance(mean) / self._task.confirmations)
+            margin = errors * np.sqrt(model.noise_variance(mean) / self._task.confirmations)
             # Heavy tails keep hopeless points in order, so that the search can find its way out of them.
             chance = chance * special.stdtr(5, (model.to_model(np.zeros(1)) - mean - margin) / np.sqrt(variance))
         return chance
+
+
+def _margin(model: GaussianProcess) -> float:
+    """Wider if the runs near the limit stray farther beyond it than short of it."""
+    expected, variance = model.left_out()
+    near = np.argsort(np.abs(expected - model.to_model(np.zeros(1))))[: 1 + len(expected) // 2]
+    misses = ((model.to_model(model.sites.values) - expected) / np.sqrt(variance))[near]
+    misses -= misses.mean()
+    skewness = (misses**3).mean() / (misses.std() ** 3 + 1e-300)
+    return MARGIN + SKEW_MARGIN * float(np.clip(skewness, 0, MOST_SKEW))
