@@ -15,11 +15,15 @@ SHORT = 40  # runs. More show a strong correlation clearly.
 MOST_CORRELATION = 0.95
 
 
+def mid_ranks(values: Array) -> Array:
+    """From 1 up. Equal values share the mean of their ranks."""
+    ordered = np.sort(values)
+    return np.asarray((ordered.searchsorted(values) + ordered.searchsorted(values, "right") + 1) / 2)
+
+
 def normal_scores(values: Array) -> Array:
     """The values by their ranks, as if they were normal: tests on these hold for noise of any shape."""
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - (counts - 1) / 2)[place]
-    return np.asarray(special.ndtri(ranks / (len(values) + 1)))
+    return np.asarray(special.ndtri(mid_ranks(values) / (len(values) + 1)))
 
 
 def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1, *, wary: bool = False) -> float:

@@ -12,6 +12,7 @@ from noisewise.arrays import Array
 from noisewise.search.explanation.model import Model, Sites
 from noisewise.search.explanation.pooling import some
 from noisewise.search.explanation.runs import Runs, group_numbers
+from noisewise.stats.dependence import mid_ranks
 
 FOLDS = 5
 _BETTER_THAN_CHANCE = 2.5  # standard errors of a rank correlation
@@ -25,7 +26,7 @@ class Validation:
     predicted: Array
     spread: Array  # the sd that the model claims for its prediction
     surprise: Array  # the miss, over the sd that the model claims for it, noise included
-    whole_settings: bool = True  # were held out; otherwise a run was predicted with the help of its repeats
+    whole_settings: bool  # were held out; otherwise a run was predicted with the help of its repeats
 
     @cached_property
     def explained(self) -> float:
@@ -54,7 +55,7 @@ class Validation:
         pairs = np.column_stack([self.predicted, self.runs.losses])[self._independent]
         if len(pairs) < 4 or not np.ptp(pairs, axis=0).all():
             return False
-        ranks = [np.searchsorted(np.sort(v), v) + np.searchsorted(np.sort(v), v, "right") for v in pairs.T]
+        ranks = [mid_ranks(column) for column in pairs.T]
         correlation = min(float(np.corrcoef(ranks)[0, 1]), 0.999)
         beats_chance = math.atanh(max(correlation, 0)) * math.sqrt(len(pairs) - 3) > _BETTER_THAN_CHANCE
         return beats_chance or (self.explained > 0.5 and len(self.runs.settings) >= 2 * FOLDS)

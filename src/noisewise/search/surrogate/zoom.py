@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
+from noisewise.stats.dependence import mid_ranks
 
 KNEE = 0.68  # the quantile above which only the order of the values is kept
 BAD_SPREAD = 0.45  # one normal score of those, as a share of the range of the good ones
@@ -25,6 +26,6 @@ def zoomed(means: Array, noise_sd: float) -> tuple[Array, Array]:
     softening = SOFTENING * (knee - lowest) + NOISE_REACH * noise_sd or 1.0
     excess = means - lowest
     logs, at_knee = np.log(excess + softening) - np.log(softening), np.log1p((knee - lowest) / softening)
-    ranks = (ordered.searchsorted(means) + ordered.searchsorted(means, "right")) / (2 * len(means))
+    ranks = (mid_ranks(means) - 0.5) / len(means)
     most = at_knee * (1 + BAD_SPREAD * np.maximum(special.ndtri(ranks) - special.ndtri(KNEE), 0))
     return np.minimum(logs, most), 1 / (excess + softening)

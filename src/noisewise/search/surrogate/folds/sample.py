@@ -11,6 +11,7 @@ from scipy import spatial
 from noisewise.arrays import Array
 from noisewise.search.surrogate.bowl import MAX_CUBIC_INPUTS
 from noisewise.search.surrogate.regression import SharedNoise
+from noisewise.stats.dependence import mid_ranks
 
 INNER_SHARE, INNER_SLACK = 0.25, 2.0  # of the runs; by how much a model may predict those worse than a constant does
 
@@ -59,8 +60,8 @@ class Sample:
 
     def misfit(self, errors: Array) -> float:
         """How far the errors of neighbours agree, in standard errors. Those of a true model are mere noise."""
-        count, ordered = len(errors), np.sort(errors)
-        ranks = (ordered.searchsorted(errors) + ordered.searchsorted(errors, "right") - count) * math.sqrt(3) / count
+        count = len(errors)
+        ranks = (2 * mid_ranks(errors) - 1 - count) * math.sqrt(3) / count
         others = max(4, math.isqrt(count) // 2)
         neighbours = spatial.KDTree(self._whitened).query(self._whitened, others + 1)[1]
         agreement = ranks @ (ranks[neighbours] * (neighbours != np.arange(count)[:, None])).sum(axis=1)
