@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
-from noisewise.stats.dependence import echoes, lag_correlation, normal_scores, trend, variance_inflation
+from noisewise.stats.dependence import (
+    echoes,
+    feared_correlation,
+    lag_correlation,
+    normal_scores,
+    trend,
+    variance_inflation,
+)
 
 
 def test_normal_scores_are_van_der_waerdens():
@@ -61,11 +68,22 @@ def test_echoes_are_ties_side_by_side():
     assert np.mean([echoes(counts) > 0 for counts in rng.poisson(20, (300, 30))]) < 0.04
 
 
-def test_a_wary_estimate_counts_a_faint_correlation_in_part():
-    series = np.random.default_rng(0).normal(size=(300, 40))
-    strict, wary = (np.array([lag_correlation(values, wary=wary) for values in series]) for wary in (False, True))
-    assert wary[strict > 0] == pytest.approx(strict[strict > 0]) and np.mean(wary) < 0.12
-    assert np.mean(wary > 0) == pytest.approx(stats.norm.sf(0.2), abs=3.5 * math.sqrt(0.25 / 300))
+def test_a_feared_correlation_counts_a_faint_one_in_part():
+    rng, paired = np.random.default_rng(0), np.ones(24, bool)
+    independent = [feared_correlation(values, paired, 1) for values in rng.normal(size=(300, 25))]
+    assert np.mean(np.array(independent) > 0) == pytest.approx(stats.norm.cdf(1.2), abs=3.5 * math.sqrt(0.1 / 300))
+    assert np.median(independent) < 0.15
+    series = signal.lfilter([1], [1, -0.6], rng.normal(size=(300, 25)))
+    feared = np.array([feared_correlation(values, paired, 1) for values in series])
+    assert np.mean(feared > 0.6) > 0.75 and np.median(feared) <= 0.8
+    assert feared.min() < 0.5 and np.mean(feared == 0) < np.mean([lag_correlation(values) == 0 for values in series])
+
+
+def test_only_the_pairs_that_are_named_show_a_correlation():
+    shared = np.repeat(np.random.default_rng(0).normal(size=400), 4)  # as runs are that have one seed
+    within = np.diff(shared) == 0
+    assert feared_correlation(shared, within, 1) == 0.95 and feared_correlation(shared, ~within, 1) < 3.5 / 20
+    assert feared_correlation(shared[:9], within[:8], 1) == 0  # six pairs are too few
 
 
 def test_a_trend_is_reported_where_the_regression_of_its_normal_scores_is_significant():

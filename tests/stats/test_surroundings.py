@@ -26,7 +26,8 @@ def around(f, size=200, dim=2, seeds=None, stepped=False):
 @pytest.mark.parametrize(("size", "dim", "twist"), [(200, 2, 300), (200, 20, 0), (1500, 3, 300)])
 def test_a_quadratic_leaves_only_the_noise(size, dim, twist):
     noise = around(lambda x, t: 500 * (x - 0.1) ** 2 @ np.arange(dim) + twist * x[:, 0] * x[:, 1], size, dim)
-    assert len(noise.residuals) > 0.6 * min(size, 1000) and (noise.drift, noise.correlation) == (0, 0)
+    assert len(noise.residuals) > 0.6 * min(size, 1000) and noise.drift == 0
+    assert noise.correlation < 2.5 / math.sqrt(len(noise.residuals))
     assert noise.residuals.std() == pytest.approx(0.5, rel=3.5 / math.sqrt(2 * len(noise.residuals)))
 
 
@@ -69,16 +70,31 @@ def test_runs_that_share_a_seed_show_the_noise_once():
 def test_a_tail_in_the_residuals_lengthens_its_own_arm(sign):
     residuals = sign * np.append(np.linspace(-1, 1, 49), 50)
     below, above = np.abs(np.array(informed_interval(FRESH, NONE, Noise(residuals)).ci) - 10)[::sign]
-    assert (below, above) == pytest.approx((STUDENT, REACH * residuals.std() / math.sqrt(5)))
+    assert (below, above) == pytest.approx((STUDENT, REACH * residuals.std() / math.sqrt(5)), rel=1e-3)
 
 
-def test_symmetric_residuals_leave_students_interval_and_a_memory_widens_it():
-    assert informed_interval(FRESH, NONE, Noise(np.linspace(-9, 9, 50))).ci == pytest.approx(
+def test_far_larger_symmetric_residuals_leave_students_interval_and_a_memory_widens_it():
+    assert informed_interval(FRESH, NONE, Noise(np.linspace(-900, 900, 50))).ci == pytest.approx(
         (10 - STUDENT, 10 + STUDENT)
     )
     pair = FRESH[:2]  # the mean's variance is (1 + ρ) / 2, and the sample variance 1 - ρ
     assert np.ptp(informed_interval(pair, NONE, Noise(correlation=0.6)).ci) == pytest.approx(
         2 * np.ptp(mean_interval(pair).ci)
+    )
+
+
+@pytest.mark.parametrize("ratio", [0.9, 1.4])
+def test_residuals_like_the_runs_give_the_moderated_t_interval(ratio):
+    residuals = ratio * FRESH.std(ddof=1) * stats.zscore(np.linspace(-1, 1, 20))
+    lent = 4  # 15 residuals of other runs are worth half of 8
+    variance = (4 * FRESH.var(ddof=1) + lent * residuals.var()) / (4 + lent)
+    expected = stats.t.interval(0.95, 4 + lent, 10, math.sqrt(variance / 5))
+    assert informed_interval(FRESH, NONE, Noise(residuals)).ci == pytest.approx(expected)
+
+
+def test_quieter_residuals_do_not_narrow_the_interval():
+    assert informed_interval(FRESH, NONE, Noise(np.linspace(-0.01, 0.01, 50))).ci == pytest.approx(
+        (10 - STUDENT, 10 + STUDENT)
     )
 
 

@@ -11,7 +11,9 @@ from scipy import stats
 import noisewise as nw
 from noisewise.errors import TrialError
 from noisewise.search import Method, Proposal, Search
+from noisewise.stats.informed import hidden_arms
 from noisewise.stats.intervals import mean_interval
+from noisewise.stats.surroundings import Noise
 
 SQUARE = [(0, 1)] * 2
 CENTRE = np.array([0.4, 0.4])
@@ -78,7 +80,8 @@ def test_under_normal_noise_the_interval_is_hardly_wider_than_that_of_the_fresh_
     rng = np.random.default_rng(0)
     results = [run(lambda x: bowl(x) + rng.normal(), seed) for seed in range(80)]
     ratios = [np.ptp(result.ci) / np.ptp(mean_interval(fresh(result)).ci) for result in results]
-    assert min(ratios) > 0.999 and np.mean(ratios) < 1.15
+    assert np.mean(ratios) < 1.15
+    assert_rate([result.ci[0] <= 0 <= result.ci[1] for result in results], 0.95)
     assert np.mean([bool(result.warnings) for result in results]) < 0.1
     one_in = [int(result.message.split("fewer than 1 run in ")[1].split()[0]) for result in results]
     assert max(one_in) <= 60 / 3 and np.median(one_in) > 7  # the rule of three, on more than the fresh runs
@@ -101,7 +104,8 @@ def test_the_searchs_repeats_of_the_answer_lend_two_fresh_runs_their_scatter():
     values = iter([1.0, 3.0, 2.0, 0.0, 4.0, 1.5, 2.5])
     result = run(lambda x: next(values), budget=7, method=Around(first=[CENTRE] * 5))
     reach = stats.t.ppf(0.975, 6) * np.std([1, 3, 2, 0, 4, 1.5, 2.5], ddof=1) / math.sqrt(2)
-    assert result.ci[0] == pytest.approx(2 - reach) and result.ci[1] >= 2 + reach
+    own = np.array([1, 3, 2, 0, 4, 1.5, 2.5])
+    assert result.ci == pytest.approx((2 - reach, 2 + hidden_arms(own, own, Noise(), 2)[1]))
 
 
 def test_a_staircase_without_noise_gets_no_width_and_no_warning():

@@ -5,7 +5,7 @@ from searches import bowl, method
 
 import noisewise as nw
 
-SIZES = 60, 200
+SIZES = 60, 300
 X0 = [0.7, 0.6]
 
 

@@ -10,9 +10,9 @@ from noisewise.arrays import Array
 LEAST_RUNS = 12  # fewer show nothing
 FALSE_ALARM = 0.005  # for each sign that becomes a warning
 REMEMBERING = 1.65  # standard errors of a correlation
-FAINT, CLEAR = 0.2, 1.3  # the same: where a wary estimate starts to count it, and where it counts it in full
-SHORT = 40  # runs. More show a strong correlation clearly.
-MOST_CORRELATION = 0.95
+FAINT, CLEAR = -1.2, 1.8  # the same: where a wary estimate starts to count it, and where it counts it in full
+LEAST_PAIRS, CAUTION = 7, 1.5  # for a wary estimate; and the standard errors that it adds
+MOST_FEARED, MOST_CORRELATION = 0.8, 0.95  # past the first, a little caution would cost many times the width
 
 
 def mid_ranks(values: Array) -> Array:
@@ -26,35 +26,50 @@ def normal_scores(values: Array) -> Array:
     return np.asarray(special.ndtri(mid_ranks(values) / (len(values) + 1)))
 
 
-def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1, *, wary: bool = False) -> float:
+def lag_correlation(residuals: Array, times: Array | None = None, fitted: int = 1) -> float:
     """The correlation of each run's residual with the next run's, on the safe side; or 0 if chance can explain it.
 
-    `times` numbers the runs, if some are missing. `fitted` counts the terms of the fit that left the residuals. A
-    `wary` estimate counts a faint correlation in part, if the series is so short that a strong one may show no more.
+    `times` numbers the runs, if some are missing. `fitted` counts the terms of the fit that left the residuals.
     """
-    adjacent = np.ones(len(residuals[1:]), bool) if times is None else np.diff(times) == 1
-    n = int(adjacent.sum()) + 1
-    if n < LEAST_RUNS or not np.ptp(residuals):
+    paired = np.ones(len(residuals[1:]), bool) if times is None else np.diff(times) == 1
+    if (n := int(paired.sum()) + 1) < LEAST_RUNS:
         return 0.0
-    scores = normal_scores(residuals)
+    errors, likely, error = _seen(residuals, paired, fitted, n)
+    return min(likely + error, MOST_CORRELATION) if errors >= REMEMBERING else 0.0
+
+
+def feared_correlation(residuals: Array, paired: Array, fitted: int) -> float:
+    """The same, but a faint one counts in part: in a short series, a strong one often shows no more.
+
+    `paired` says of each run but the last whether it and the next one count as a pair.
+    """
+    if paired.sum() < LEAST_PAIRS:
+        return 0.0
+    errors, likely, error = _seen(residuals, paired, fitted, len(residuals))
+    feared = max(likely, min(likely + CAUTION * error, MOST_FEARED))
+    return float(np.clip((errors - FAINT) / (CLEAR - FAINT), 0, 1) * np.clip(feared, 0, MOST_CORRELATION))
+
+
+def _seen(residuals: Array, paired: Array, fitted: int, runs: int) -> tuple[float, float, float]:
+    """The pairs' correlation in standard errors, its likely value, and its error. The fit was to so many `runs`."""
+    if not np.ptp(residuals):
+        return -math.inf, 0.0, 0.0
+    n, scores = int(paired.sum()) + 1, normal_scores(residuals)
     scores -= scores.mean()
-    seen = float((scores[1:] * scores[:-1])[adjacent].sum() / n / scores.var()) + min(fitted, 3) / n
-    errors = seen * math.sqrt(n)
-    weight = min((errors - FAINT) / (CLEAR - FAINT), 1.0) if wary and n <= SHORT else float(errors >= REMEMBERING)
-    if weight <= 0:
-        return 0.0
+    seen = float((scores[1:] * scores[:-1])[paired].sum() / n / scores.var()) + min(fitted, 3) / runs
     # A short series understates it by about 3ρ/n (Kendall, 1954), and a fit takes up more.
-    return weight * min(seen * (1 + (2 + fitted) / n) + math.sqrt(max(1 - seen**2, 0) / n), MOST_CORRELATION)
+    return seen * math.sqrt(n), seen * (1 + (2 + fitted) / runs), math.sqrt(max(1 - seen**2, 0) / n)
+
+
+def mean_inflation(correlation: float, n: int) -> float:
+    """The variance of the mean of n values in a row, over σ²/n, if correlations fall geometrically with the lag."""
+    return (1 + correlation) / (1 - correlation) - 2 * correlation * (1 - correlation**n) / n / (1 - correlation) ** 2
 
 
 def variance_inflation(correlation: float, n: int) -> float:
-    """The variance of the mean of n values in a row, over s²/n, if correlations fall geometrically with the lag."""
-    if not correlation:
-        return 1.0
-    of_mean = (1 + correlation) / (1 - correlation) - 2 * correlation * (1 - correlation**n) / n / (
-        1 - correlation
-    ) ** 2
-    return of_mean * (n - 1) / (n - of_mean)  # values that are alike also scatter less
+    """The same over s²/n: values that are alike also scatter less."""
+    of_mean = mean_inflation(correlation, n)
+    return of_mean * (n - 1) / (n - of_mean) if correlation else 1.0
 
 
 def trend(values: Array) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
-from noisewise.stats.dependence import variance_inflation
+from noisewise.stats.dependence import mean_inflation, variance_inflation
 from noisewise.stats.intervals import Estimate, mean_interval
 from noisewise.stats.moments import SkewedMoments
 from noisewise.stats.surroundings import Noise
@@ -18,10 +18,12 @@ WIDE = 0.5  # the standard deviation of the logarithms, past which positive valu
 LONGEST = 4.0  # times, by which that guess may lengthen an arm
 # These make room for log-normal noise with σ = 1.5, at little cost where other runs show the noise: docs/intervals.md.
 HIDDEN = 13.0  # a mean of n such values needs Student's arm times 1 + HIDDEN / √n
-LOG_ODDS = (-2.0, 1.0)  # of a long tail of low losses, and of high ones, before any run
-EXPECTED, TELLING = 1.5, 8  # the standard errors of skew that such a tail leaves in so many residuals or more
-HALVING = 15  # residuals, which halve the room: with many, `tail_arms` makes what is needed
+LOG_ODDS = (-2.0, 1.2)  # of a long tail of low losses, and of high ones, before any run
+TELLING, BLURRED = 8, 0.3  # residuals from which on their shape counts; and how much, since the fit's errors blur it
+HALVING = 12  # residuals, which halve the room: with many, `tail_arms` makes what is needed
 ALIKE = 1.5  # residuals count in full while they scatter no more than so many times the setting's own runs
+QUIETER = 0.82  # nor less than so many times, for their scatter to be lent
+LENT, LENT_HALF = 8, 15  # the most degrees of freedom that it is worth; and the residuals that are worth half of that
 
 
 def informed_interval(fresh: Array, earlier: Array, noise: Noise, *, one_sign: bool = False) -> Estimate:
@@ -32,15 +34,30 @@ def informed_interval(fresh: Array, earlier: Array, noise: Noise, *, one_sign: b
     """
     n, own, mean = len(fresh), np.concatenate([fresh, earlier]), mean_interval(fresh).value
     centre, (low, high) = mean_interval(own)
-    arms = np.array([centre - low, high - centre]) * math.sqrt(len(own) / n)
+    arms = np.array([centre - low, high - centre]) * math.sqrt(len(own) / n) * _moderation(own, noise, n)
 
-    arms = np.maximum(arms, tail_arms(noise, n))
+    arms = np.maximum(arms, tail_arms(noise, n) * math.sqrt(mean_inflation(noise.correlation, n)))
     if one_sign and len(noise.residuals) < len(own) + ENOUGH:
         outward = int(mean > 0)
-        arms[outward] *= max(_log_normal_arm(np.abs(fresh)) / (arms[outward] or math.inf), 1.0)
+        arms[outward] = max(arms[outward], _log_normal_arm(np.abs(fresh)))
 
-    below, above = (arms * math.sqrt(variance_inflation(noise.correlation, n))).tolist()
+    below, above = arms.tolist()
     return Estimate(mean, (mean - below, mean + above))
+
+
+def _moderation(own: Array, noise: Noise, n: int) -> float:
+    """What Student's arm for a mean of `n` becomes, as a factor, given the residuals' scatter and their correlation.
+
+    It is a moderated t (Smyth, 2004). Residuals that scatter far more than the setting's runs may be those of a rough
+    landscape, and those that scatter less may come from a quieter place, so either kind lends little.
+    """
+    freedom, others = len(own) - 1, max(len(noise.residuals) - len(own), 0)
+    sd, residual_sd = _sd(own), _shown(noise)[0]
+    ours = variance_inflation(noise.correlation, n)
+    ratio = residual_sd / sd * math.sqrt(mean_inflation(noise.correlation, n) / ours) if sd else 0.0
+    lent = LENT * others / (others + LENT_HALF) * (ALIKE / ratio if ratio > ALIKE else min(ratio / QUIETER, 1)) ** 4
+    variance = ours * (freedom + lent * min(ratio, ALIKE) ** 2) / (freedom + lent)
+    return float(special.stdtrit(freedom + lent, 0.975) / special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
 
 
 def tail_arms(noise: Noise, n: int) -> Array:
@@ -57,15 +74,23 @@ def hidden_arms(sample: Array, own: Array, noise: Noise, n: int) -> Array:
 
     The `sample` gives the scatter. All of the setting's `own` runs, and the residuals, say how likely such a tail is.
     """
-    if not (unit := float(np.ptp(sample))):
+    if not (sd := _sd(sample)):
         return np.zeros(2)
-    sd, (residual_sd, skews) = unit * float(((sample - sample[0]) / unit).std(ddof=1)), _shown(noise)
-    others = max(len(noise.residuals) - len(own), 0)
+    residuals, residual_sd = noise.residuals, _shown(noise)[0]
+    others = max(len(residuals) - len(own), 0)
     trust = (sd / max(residual_sd / ALIKE, sd)) ** 2  # what a rough landscape leaves is larger, and hides the shape
-    against = trust * min(others / TELLING, 1) * np.maximum(EXPECTED - skews, 0)
-    chances = special.expit(np.add(LOG_ODDS, [skew_evidence(-own), skew_evidence(own)]) - against)
+    log_odds = np.add(LOG_ODDS, [skew_evidence(-own), skew_evidence(own)])
+    if others and residual_sd:
+        against = np.minimum([skew_evidence(-residuals), skew_evidence(residuals)], 0)
+        log_odds += BLURRED * trust * min(others / TELLING, 1) * against
+    chances = special.expit(log_odds)
     student = float(special.stdtrit(len(sample) - 1, 0.975)) * sd / math.sqrt(n)
     return np.asarray(student * (1 + HIDDEN / math.sqrt(len(sample))) * chances / (1 + (trust * others / HALVING) ** 2))
+
+
+def _sd(values: Array) -> float:
+    unit = float(np.ptp(values))  # so that squares neither overflow nor vanish
+    return unit and unit * float(((values - values[0]) / unit).std(ddof=1))
 
 
 def _shown(noise: Noise) -> tuple[float, Array]:

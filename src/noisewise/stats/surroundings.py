@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
-from noisewise.stats.dependence import lag_correlation, normal_scores
+from noisewise.stats.dependence import feared_correlation, normal_scores
 
 MOST_RUNS, LEAST_RUNS = 1000, 12  # in a fit
 FAR = 2.0  # the distance to another choice, in the cube
@@ -89,12 +89,13 @@ def _noise_of(runs: Runs) -> Noise | None:
     residuals = residuals / np.sqrt(1 - np.minimum(leverage, MOST_LEVERAGE))
     if not _alike(residuals[telling], distances[telling], values[distances == 0], rough=runs.stepped.mean() > 0.5):
         return None
-    usable &= telling & ~_explained(runs, residuals)
-    correlation = lag_correlation(residuals[usable], runs.times[usable], fitted=terms.shape[1], wary=True)
+    telling &= ~_explained(runs, residuals)
+    paired = (np.diff(runs.times[telling]) == 1) & (np.diff(runs.seeds[telling]) != 0)
+    correlation = feared_correlation(residuals[telling], paired, terms.shape[1])
     drifting = abs(rise) > max(DRIFTING * error * math.sqrt((1 + correlation) / (1 - correlation)), _usual(residuals))
     # The values of a search fall anyway. Only a fit that has a curve for each input can tell that from a drift.
     drifting &= rise > 0 or terms.shape[1] > 2 * np.count_nonzero(np.ptp(runs.offsets, axis=0)) + 2
-    return Noise(unit * residuals[usable], correlation, unit * rise * drifting)
+    return Noise(unit * residuals[usable & telling], correlation, unit * rise * drifting)
 
 
 def _terms(runs: Runs) -> Array:

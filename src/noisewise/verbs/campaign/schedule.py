@@ -14,7 +14,9 @@ from noisewise.search.history import History
 from noisewise.search.settings import Settings, fingerprints
 from noisewise.task.task import Task
 
-PRECISION = 0.2  # the standard error that is wanted of the verdict, as a share of what the search has gained
+# The standard error that is wanted of the verdict, as a share of what the search has gained. On a table every run saved
+# is another setting tried. Elsewhere it gains little, and would cost the interval its sharpness.
+TABLE_PRECISION, PRECISION = 0.2, 0.002
 CAUTION, GREAT_CAUTION = 0.75, 0.95  # the confidence with which the noise is taken to be no larger
 LEAST_SHARE = 0.3  # of the usual fresh runs: they are cheap where the budget is large, and show a rare loss
 REVIEWED = 2000  # the latest runs
@@ -87,8 +89,7 @@ def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabula
     settings = Settings(points[fresh], values[fresh])
     if not settings.freedom:
         return reserve
-    # On a table every run saved is another setting tried. Elsewhere it gains little, and the answer is a model's, which
-    # a run of the best setting seen may have to replace.
+    # Off a table the answer is a model's, which a run of the best setting seen may have to replace.
     least = 2 if tabular else 3
     if settings.exact and np.isnan(searched.errors).all():
         once = tabular and not reserve.baseline
@@ -101,7 +102,8 @@ def reviewed(reserve: Reserve, searched: History, start: Array | None, *, tabula
     at_start = worked[:0] if start is None else searched.values[(searched.points == start).all(axis=1)]
     gain = np.nanmin([np.quantile(worked, 0.75), *at_start]) - np.quantile(worked, 0.05)
     most_noise = noise_sd * math.sqrt(freedom / special.chdtri(freedom, CAUTION if tabular else GREAT_CAUTION))
-    if most_noise >= PRECISION * gain * math.sqrt(reserve.confirm):
+    wanted = gain * (TABLE_PRECISION if tabular else PRECISION)
+    if most_noise >= wanted * math.sqrt(reserve.confirm):
         return reserve
-    confirm = max(math.ceil((most_noise / (PRECISION * gain)) ** 2), round(LEAST_SHARE * reserve.confirm), least)
+    confirm = max(math.ceil((most_noise / wanted) ** 2), round(LEAST_SHARE * reserve.confirm), least)
     return Reserve(min(confirm, reserve.confirm), min(confirm, reserve.baseline))

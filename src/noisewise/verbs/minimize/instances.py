@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import reprlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,6 +17,7 @@ from noisewise.running.ledger import Ledger
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
+from noisewise.stats.dependence import variance_inflation
 from noisewise.stats.intervals import Estimate, difference_interval, two_valued_interval
 from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, noise_share, with_unknown
 from noisewise.task.task import Task
@@ -59,6 +61,7 @@ class InstanceVerdict(Verdict):
         self._task, self._levels, self._at = task, levels or Levels(False, {}, {}), pick
         self._search_runs, self._seen = seen, {run.instance for run in seen}
         self._fresh: list[Observation] = []  # in the order told
+        self._outcomes = {_value_of(run) for run in seen if not run.failed}
         if self._two_valued:  # a few such values say nothing of an instance's level
             self._levels = Levels(False, *(dict.fromkeys(self._levels.scales, level) for level in (0.0, 1.0)))
         self._x0 = None if x0 is None or np.array_equal(x0, pick) else x0
@@ -94,6 +97,8 @@ class InstanceVerdict(Verdict):
         if asked is not None and np.array_equal(observation.point, asked):
             self._runs[purpose][observation.seed] = observation
             self._fresh.append(observation)
+            if not observation.failed:
+                self._outcomes.add(_value_of(observation))
             self._evidence = None
 
     def estimate(self) -> Estimate | None:
@@ -142,11 +147,15 @@ class InstanceVerdict(Verdict):
         share = 1.0 if self._two_valued else noise_share(self._values(), self.guides())
         below, above = (share * abs(end - plain.value) for end in plain.ci)
         value, (low, high) = estimate
+        if not self._two_valued:
+            memory = variance_inflation(self.evidence().noise(self._at).correlation, len(self._runs["confirm"]))
+            stretch = math.sqrt(1 + share**2 * (memory - 1))
+            low, high = value - stretch * (value - low), value + stretch * (high - value)
         return Estimate(value, (min(low, value - below), max(high, value + above)))
 
     @property
     def _two_valued(self) -> bool:
-        return len({_value_of(run) for run in self._every_run() if not run.failed}) == 2
+        return len(self._outcomes) == 2
 
     def unseen(self) -> Unseen | None:
         sign = -1.0 if self._task.maximize else 1.0
@@ -241,9 +250,8 @@ class InstanceVerdict(Verdict):
         if among is not None:
             values, guides, size = {i: values[i] for i in among}, {i: guides[i] for i in among}, len(among)
         estimate = mean_over(values, guides, size, noise)
-        outcomes = sorted({_value_of(run) for run in self._every_run() if not run.failed})
-        if len(outcomes) == 2 and not gains and estimate.ci[0] == estimate.ci[1] and self._is_noisy():
-            return two_valued_interval([value for runs in values.values() for value in runs], *outcomes)
+        if self._two_valued and not gains and estimate.ci[0] == estimate.ci[1] and self._is_noisy():
+            return two_valued_interval([value for runs in values.values() for value in runs], *sorted(self._outcomes))
         return estimate
 
     def _every_run(self) -> list[Observation]:

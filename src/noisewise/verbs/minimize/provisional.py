@@ -14,7 +14,7 @@ from noisewise.stats.intervals import Estimate, two_valued_interval
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.frame import Frame
 
-NEAREST = 7  # runs, which stand in for fresh ones
+NEAREST, VERY_NEAREST = 7, 3  # runs, which stand in for fresh ones
 LUCK = 1.6  # times the model's arm on the worse side
 
 
@@ -38,8 +38,9 @@ def widened(estimate: Estimate, evidence: Evidence, point: Array) -> Estimate:
         return estimate
     nearest = evidence.values[np.argsort(((evidence.points - point) ** 2).sum(axis=1), kind="stable")[:NEAREST]]
     if len(evidence.outcomes) == 2:
-        least, most = two_valued_interval(nearest, *evidence.outcomes.tolist()).ci
-        return Estimate(value, (min(low, least), max(high, most)))
+        # The very nearest alone too, since the rate may change within the reach of the others.
+        ends = [two_valued_interval(runs, *evidence.outcomes.tolist()).ci for runs in (nearest, nearest[:VERY_NEAREST])]
+        return Estimate(value, (min(low, *(end[0] for end in ends)), max(high, *(end[1] for end in ends))))
     noise = evidence.noise(point)
     arms = np.array([value - low, LUCK * (high - value)]) + tail_arms(noise, NEAREST)
     below, above = (arms * math.sqrt(variance_inflation(noise.correlation, NEAREST))).tolist()
