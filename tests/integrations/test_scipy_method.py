@@ -118,7 +118,7 @@ def test_an_equality_from_an_infeasible_start_ends_where_slsqp_does(constraint):
     assert result.x == pytest.approx(minimize(f.mean, [0, 0], method="SLSQP", **problem).x, abs=0.05)
 
 
-@pytest.mark.parametrize("end", [1e20, 1e308])
+@pytest.mark.parametrize("end", [1e6, 1e20, 1e308])
 def test_vast_bounds_are_as_good_as_none(end):
     f = Bowl([30, -20])
     assert f.mean(solve(f, [0, 0], 200, bounds=[(-end, end)] * 2).x) < 1

@@ -259,3 +259,9 @@ def test_two_valued_outcomes_get_the_exact_interval():
     turns = itertools.cycle([0, 0, 1])
     result = run(lambda x: next(turns))
     assert result.ci == pytest.approx(tuple(stats.binomtest(int(sum(fresh(result))), 7).proportion_ci()))
+
+
+def test_runs_that_never_differed_do_not_rule_out_a_rare_loss():
+    assert "a rare far one is not ruled out" in run(bowl).message
+    choice = nw.select(lambda option: option, [1.5, 2.5], tolerance=0.1, progress=False)
+    assert choice.decided and f"fewer than 1 run in {choice.table[0].count // 3} " in choice.message

@@ -59,7 +59,7 @@ class Comparison:
             sentences.append(f"No difference above {tolerance} between {choice.best} and {' or '.join(tied)}.")
         sentences += [self._against(index) for index in rivals if choice.table[index].option not in tied]
         sentences += [self._failures(index) for index, row in enumerate(choice.table) if row.nfail]
-        if choice.decided and rivals and self.samples.moments[choice.index].squares and not self.samples.binary:
+        if choice.decided and rivals and not self.samples.binary:
             sentences.append(unseen(choice.table[choice.index].count))
         return "\n".join(sentences)
 

@@ -128,7 +128,7 @@ def _length(inputs: int, maxfev: int | None, maxiter: int | None) -> tuple[int, 
 
 
 def _nearest_allowed(start: Array, low: Array, high: Array, rules: list[Any]) -> Array:
-    if is_open(low, high, start).any():
+    if is_open(low, high, start, ruled=True).any():
         raise UsageError("With constraints, every input needs two finite bounds. Pass `bounds` that are not vast.")
     space = Space(zip(low, high, strict=True))
     constraints = Constraints(rules, space)

@@ -12,13 +12,17 @@ from noisewise.search.scout import scale_of
 from noisewise.task.space import Integer, Real
 
 EDGE = 0.05  # of the box's width: an answer this close to a side presses against it
-VAST = 1e9  # times the size of x0
+WIDE, VAST = 1e4, 1e9  # times the size of x0
 PRESSED_GROWTH, OTHER_GROWTH = 4.0, 1.5
 
 
-def is_open(low: Array, high: Array, x0: Array) -> Array:
-    """Which inputs lack a bound. One such as 1e20 stands for none: a search of all that range would find nothing."""
-    return np.asarray(high / VAST - low / VAST > scale_of(x0))
+def is_open(low: Array, high: Array, x0: Array, *, ruled: bool) -> Array:
+    """Which inputs lack a bound. One such as 1e6 or 1e20 stands for none: a search of all that would miss what is near.
+
+    A `ruled` search has no scout to find the region, and so takes all but the vastest bounds at their word.
+    """
+    shrunk, scale = high / VAST - low / VAST, scale_of(x0)  # the range itself may overflow
+    return np.asarray((shrunk > scale) | ((shrunk > np.maximum(scale, 1) * (WIDE / VAST)) & (not ruled)))
 
 
 def box(low: Array, high: Array, whole: Array) -> list[Real | Integer]:

@@ -3,6 +3,8 @@
 from noisewise.stats.digits import format_number
 from noisewise.stats.failures import Tally, is_flakier
 
+NO_NOISE = "No repeat differed. If the outcome is random after all, a rare far one is not ruled out."
+
 
 def unseen(runs: int) -> str:
     """What no interval can allow for. An event with a chance of 3 / runs shows up in 95% of such samples."""

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from noisewise.arrays import Array
 from noisewise.result import Improvement, Result, Status
 from noisewise.running.ledger import WHY_ENDED, Ledger
-from noisewise.stats.doubts import unseen
+from noisewise.stats.doubts import NO_NOISE, unseen
 from noisewise.stats.failures import OFTEN
 from noisewise.task.scope import Scope
 from noisewise.task.task import Task
@@ -61,8 +61,10 @@ def conclude(
         notes.append("Too few runs of x0 gave a value to compare it with the answer.")
     if too_late:
         notes.append("What was added after the answer was fixed has had no say. Raise the budget to use it.")
-    if confirmed and low < high and len(evidence.outcomes) > 2 and not task.instances:
+    if confirmed and low < high and len(evidence.outcomes) > 2:
         notes.append(unseen(max(len(evidence.noise(point).residuals), int(evidence.at(point).sum()))))
+    elif confirmed and low == high:
+        notes.append(NO_NOISE)
     notes.append(books.failure_note())
     result = Result(
         x=frame.setting(point),

@@ -63,12 +63,13 @@ class Roaming:
 
     def run(self) -> Result:
         x0 = self.stated["x0"]
-        roams = is_open(self.low, self.high, x0)
+        ruled = bool(self.stated.get("constraints") or self.stated.get("limits"))
+        roams = is_open(self.low, self.high, x0, ruled=ruled)
         box = RoamingBox(self.low, self.high, self.whole, x0, 2 * scale_of(x0), roams, roams)
         task = self._task(box)
         self.objective = self.objective.for_task(task)
         # The scout sees the objective alone, and would walk straight through a constraint.
-        if roams.any() and not (task.constraints or task.limits) and self.budget >= 2 * MIN_STAGE:
+        if roams.any() and not ruled and self.budget >= 2 * MIN_STAGE:
             scout = Scout(x0, self.low, self.high, self.whole)
             books = _Scouting(scout, self.budget // 2, self._root + 2**31, self._sign)  # a seed that no box gets
             status = self._run(books, lambda _: self._report(books, scout.centre, self._sign * scout.loss))

@@ -103,7 +103,7 @@ class Contest(Ledger):
             notes.append(f"{untried:,} of the options were never evaluated.")
         if passed := sum(samples.moments[index].count > 0 for index in (flaky | samples.dropped) - {pick}):
             notes.append(f"{passed:,} of the options failed more often than the rest, and could not be picked.")
-        if samples.blank or (samples.moments[pick].squares and not samples.binary):
+        if samples.blank or not samples.binary:  # with 0 and 1 both seen, nothing else can be waiting
             notes.append(unseen(rows[pick].count))
         return Selection(
             best=self._options[pick],
