@@ -71,7 +71,7 @@ def test_echoes_are_ties_side_by_side():
 def test_a_feared_correlation_counts_a_faint_one_in_part():
     rng, paired = np.random.default_rng(0), np.ones(24, bool)
     independent = [feared_correlation(values, paired, 1) for values in rng.normal(size=(300, 25))]
-    assert np.mean(np.array(independent) > 0) == pytest.approx(stats.norm.cdf(1.2), abs=3.5 * math.sqrt(0.1 / 300))
+    assert np.mean(np.array(independent) > 0) == pytest.approx(stats.norm.cdf(0.2), abs=3.5 * math.sqrt(0.25 / 300))
     assert np.median(independent) < 0.15
     series = signal.lfilter([1], [1, -0.6], rng.normal(size=(300, 25)))
     feared = np.array([feared_correlation(values, paired, 1) for values in series])
@@ -82,7 +82,7 @@ def test_a_feared_correlation_counts_a_faint_one_in_part():
 def test_only_the_pairs_that_are_named_show_a_correlation():
     shared = np.repeat(np.random.default_rng(0).normal(size=400), 4)  # as runs are that have one seed
     within = np.diff(shared) == 0
-    assert feared_correlation(shared, within, 1) == 0.95 and feared_correlation(shared, ~within, 1) < 3.5 / 20
+    assert feared_correlation(shared, within, 1) == 0.95 and feared_correlation(shared, ~within, 1) < 5 / 20
     assert feared_correlation(shared[:9], within[:8], 1) == 0  # six pairs are too few
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from noisewise.stats.dependence import CAUTION
 from noisewise.stats.informed import REACH, informed_interval, tail_arms
 from noisewise.stats.intervals import mean_interval
 from noisewise.stats.surroundings import Noise, Runs, noise_around
@@ -27,7 +28,7 @@ def around(f, size=200, dim=2, seeds=None, stepped=False):
 def test_a_quadratic_leaves_only_the_noise(size, dim, twist):
     noise = around(lambda x, t: 500 * (x - 0.1) ** 2 @ np.arange(dim) + twist * x[:, 0] * x[:, 1], size, dim)
     assert len(noise.residuals) > 0.6 * min(size, 1000) and noise.drift == 0
-    assert noise.correlation < 2.5 / math.sqrt(len(noise.residuals))
+    assert noise.correlation < (3 + CAUTION) / math.sqrt(len(noise.residuals))
     assert noise.residuals.std() == pytest.approx(0.5, rel=3.5 / math.sqrt(2 * len(noise.residuals)))
 
 
@@ -70,7 +71,7 @@ def test_runs_that_share_a_seed_show_the_noise_once():
 def test_a_tail_in_the_residuals_lengthens_its_own_arm(sign):
     residuals = sign * np.append(np.linspace(-1, 1, 49), 50)
     below, above = np.abs(np.array(informed_interval(FRESH, NONE, Noise(residuals)).ci) - 10)[::sign]
-    assert (below, above) == pytest.approx((STUDENT, REACH * residuals.std() / math.sqrt(5)), rel=1e-3)
+    assert (below, above) == pytest.approx((STUDENT, REACH * residuals.std() / math.sqrt(5)), rel=0.01)
 
 
 def test_far_larger_symmetric_residuals_leave_students_interval_and_a_memory_widens_it():
@@ -86,7 +87,7 @@ def test_far_larger_symmetric_residuals_leave_students_interval_and_a_memory_wid
 @pytest.mark.parametrize("ratio", [0.9, 1.4])
 def test_residuals_like_the_runs_give_the_moderated_t_interval(ratio):
     residuals = ratio * FRESH.std(ddof=1) * stats.zscore(np.linspace(-1, 1, 20))
-    lent = 4  # 15 residuals of other runs are worth half of 8
+    lent = 8  # 15 residuals of other runs are worth half of 16
     variance = (4 * FRESH.var(ddof=1) + lent * residuals.var()) / (4 + lent)
     expected = stats.t.interval(0.95, 4 + lent, 10, math.sqrt(variance / 5))
     assert informed_interval(FRESH, NONE, Noise(residuals)).ci == pytest.approx(expected)

@@ -1,12 +1,12 @@
-"""`minimize` with its default search, on five kinds of function that had no part in setting the interval's constants.
+"""`minimize` with its default search, on ten kinds of function. The last five had no part in setting any constant.
 
 A random setting is typically 2 to 20 noise deviations worse than the best.
 """
 
 import numpy as np
-from scipy import stats
 
 import noisewise as nw
+from noisewise.stats.intervals import mean_interval
 
 SIZES = 40, 150
 REAL, COUNT, OPTION = (0, 1), nw.Integer(0, 10), nw.Choice([0, 1, 2])
@@ -17,6 +17,11 @@ SHAPES = [
     ([REAL] * 4, lambda d: np.abs(d) @ [2, 1, 0.5, 0.5]),  # a kink
     ([REAL] * 2, lambda d: np.sum(np.expm1(4 * d) - 4 * d)),  # a wall on one side
     ([REAL, COUNT, OPTION], lambda d: 5 * d[0] ** 2 + 0.03 * d[1] ** 2 + 0.5 * (d[2] != 0)),  # mixed inputs
+    ([REAL], lambda d: 2 * np.sqrt(abs(d[0]))),  # a cusp
+    ([REAL] * 8, lambda d: d**2 @ 0.5 ** np.arange(-2, 6)),  # inputs of ever less weight
+    ([REAL] * 2, lambda d: 3 * d @ d + 0.25 * np.sum(1 - np.cos(15 * d))),  # several dips
+    ([REAL] * 3, lambda d: 4 * d.sum() ** 2 + 0.5 * d @ d),  # a slanted trough
+    ([COUNT, COUNT, OPTION], lambda d: 0.08 * np.abs(d[:2]).sum() + 0.4 * (d[2] != 0)),  # levels alone
 ]
 
 
@@ -29,9 +34,9 @@ def run(noise, budget, seed):
     )
     fresh = [trial for trial in result.trials if trial.purpose == "confirm"]
     truth, values = np.mean([noise.means[trial.id] for trial in fresh]), [trial.value for trial in fresh]
-    reach = stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values))
+    low, high = mean_interval(values).ci
     return {
         "default search: `ci`": (result.ci[0] <= truth <= result.ci[1], result.ci[1] - result.ci[0]),
-        "Student's, for comparison": (abs(result.fun - truth) <= reach, 2 * reach),
+        "its fresh runs alone": (low <= truth <= high, high - low),
         "default search: a warning": (bool(result.warnings), None),
     }

@@ -10,8 +10,8 @@ from noisewise.arrays import Array
 LEAST_RUNS = 12  # fewer show nothing
 FALSE_ALARM = 0.005  # for each sign that becomes a warning
 REMEMBERING = 1.65  # standard errors of a correlation
-FAINT, CLEAR = -1.2, 1.8  # the same: where a wary estimate starts to count it, and where it counts it in full
-LEAST_PAIRS, CAUTION = 7, 1.5  # for a wary estimate; and the standard errors that it adds
+FAINT, CLEAR = -0.2, 1.0  # the same: where a wary estimate starts to count it, and where it counts it in full
+LEAST_PAIRS, CAUTION = 7, 2.0  # for a wary estimate; and the standard errors that it adds
 MOST_FEARED, MOST_CORRELATION = 0.8, 0.95  # past the first, a little caution would cost many times the width
 
 

@@ -22,8 +22,8 @@ LOG_ODDS = (-2.0, 1.2)  # of a long tail of low losses, and of high ones, before
 TELLING, BLURRED = 8, 0.3  # residuals from which on their shape counts; and how much, since the fit's errors blur it
 HALVING = 12  # residuals, which halve the room: with many, `tail_arms` makes what is needed
 ALIKE = 1.5  # residuals count in full while they scatter no more than so many times the setting's own runs
-QUIETER = 0.82  # nor less than so many times, for their scatter to be lent
-LENT, LENT_HALF = 8, 15  # the most degrees of freedom that it is worth; and the residuals that are worth half of that
+QUIETER, LOUDEST = 0.82, 2.0  # for their scatter to be lent, no less than the first; and it counts up to the second
+LENT, LENT_HALF = 16, 15  # the most degrees of freedom that it is worth; and the residuals that are worth half of that
 
 
 def informed_interval(fresh: Array, earlier: Array, noise: Noise, *, one_sign: bool = False) -> Estimate:
@@ -56,7 +56,7 @@ def _moderation(own: Array, noise: Noise, n: int) -> float:
     ours = variance_inflation(noise.correlation, n)
     ratio = residual_sd / sd * math.sqrt(mean_inflation(noise.correlation, n) / ours) if sd else 0.0
     lent = LENT * others / (others + LENT_HALF) * (ALIKE / ratio if ratio > ALIKE else min(ratio / QUIETER, 1)) ** 4
-    variance = ours * (freedom + lent * min(ratio, ALIKE) ** 2) / (freedom + lent)
+    variance = ours * (freedom + lent * min(ratio, LOUDEST) ** 2) / (freedom + lent)
     return float(special.stdtrit(freedom + lent, 0.975) / special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
 
 

@@ -27,7 +27,7 @@ MOST_LEVERAGE = 0.5  # a run that has more of a say in its own fitted value show
 GROWING = 2.0  # standard errors of a rise in the residuals with distance
 UNLIKE, UNLIKE_IF_ROUGH = 0.002, 0.01  # the chance below which the setting's own runs are too quiet for the residuals
 WILD = 6.0  # usual residuals
-DRIFTING = 3.8  # standard errors
+DRIFTING = 3.2  # standard errors
 
 
 class Runs(NamedTuple):
