@@ -20,7 +20,10 @@ _PEERS = 20  # the settings with the best predictions, whose misses stand for th
 
 
 class Estimates(NamedTuple):
-    """Low is good. `order` has the best first, and `tied` those after it that cannot be told from it."""
+    """Low is good. `order` has the best first, and `tied` those after it that cannot be told from it.
+
+    The intervals are made for the best. `anywhere` has lows and highs that hold for settings of any rank.
+    """
 
     means: Array
     lows: Array
@@ -28,6 +31,7 @@ class Estimates(NamedTuple):
     order: Array
     tied: Array
     noise: Shape
+    anywhere: tuple[Array, Array]
 
 
 def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array, sign: float) -> Estimates:
@@ -67,9 +71,14 @@ def estimate(fit: Fit, totals: Totals, extra: Array, flaky: Array, sign: float) 
         lows[rows], highs[rows] = np.minimum(lows, means + low)[rows], np.maximum(highs, means + high)[rows]
     if (most := lognormal_means(fit.runs, sign * fit.runs.losses, above if sign > 0 else below)) is not None:
         lows, highs = np.minimum(lows, sign * most), np.maximum(highs, sign * most)
+    anywhere = lows, highs
     if np.isin(sign * fit.runs.losses, (0, 1)).all() and totals.counts.sum() == len(fit.runs):
         means, lows, highs = _rates(totals, means, min(sign, 0.0), rivals)
-    return Estimates(means, lows, highs, order, tied, noise)
+        anywhere = lows, highs
+    elif not few and not totals.freedom.any():
+        least, most = _whatever_is_luck(totals, prior)
+        anywhere = np.minimum(lows, least), np.maximum(highs, most)
+    return Estimates(means, lows, highs, order, tied, noise, anywhere)
 
 
 def _rates(totals: Totals, means: Array, least: float, rivals: int) -> tuple[Array, Array, Array]:
@@ -103,3 +112,13 @@ def _if_all_luck(totals: Totals, prior: Prior) -> tuple[Array, float]:
     peers = prior.means <= np.sort(prior.means)[min(_PEERS, len(prior.means) // 2) - 1]
     misses = (totals.means - prior.means)[peers]
     return prior.means + mean_interval(misses).ci[1], 0.5 * float(misses.std(ddof=1))
+
+
+def _whatever_is_luck(totals: Totals, prior: Prior) -> tuple[Array, Array]:
+    """The ends of all the intervals that single runs allow, whichever share of the misses' variance is noise.
+
+    With a share r, a true mean lies r misses from its value, give or take 2 √(r (1 - r)) deviations of a miss.
+    """
+    misses, sds = totals.means - prior.means, np.maximum(prior.sds, 1e-300)
+    reach = np.hypot(misses / 2, sds * np.quantile(np.abs(misses) / sds, 0.68))
+    return totals.means - misses / 2 - reach, totals.means - misses / 2 + reach

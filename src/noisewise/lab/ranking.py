@@ -110,10 +110,10 @@ def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
     failed, is_flaky = _failures(every, first, results.counts[worked | results.failed])
     found = estimate(fit, totals, blocks.variances, is_flaky, sign)
 
-    def standing(place: int) -> Standing:
+    def standing(place: int, ends: tuple[Array, Array] = (found.lows, found.highs)) -> Standing:
         x = {name: column[rows[first[place]]] for name, column in measurements.inputs.items()}
-        fun, average, *ends = (sign * float(of[place]) + 0.0 for of in (found.means, averages, found.lows, found.highs))
-        return Standing(x, fun, (min(ends), max(ends)), int(totals.counts[place]), average, int(failed[place]))
+        fun, average, *ci = (sign * float(of[place]) + 0.0 for of in (found.means, averages, *ends))
+        return Standing(x, fun, (min(ci), max(ci)), int(totals.counts[place]), average, int(failed[place]))
 
     pick, leader = int(found.order[0]), int(np.argmin(found.means))
     best = standing(pick)
@@ -127,7 +127,7 @@ def rank(measurements: Measurements, *, maximize: bool) -> Ranking:
         nfail=int(results.failed.sum()),
         settings=len(first),
         skipped=measurements.skipped + len(points) - len(every),
-        everyone=lambda: [(standing(place), bool(own)) for place, own in enumerate(is_flaky)],
+        everyone=lambda: [(standing(place, found.anywhere), bool(own)) for place, own in enumerate(is_flaky)],
         message=doubts.unseen(len(runs)),
         warnings=[*_about_failures(best, passed_over), *_about_evidence(runs, totals, found, sign), *blocks.warnings],
         explanation=Explanation(fit, Domain(every, tabular=True), runs.settings[pick], runs.settings[found.tied]),
