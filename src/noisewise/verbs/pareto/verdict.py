@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from noisewise.arrays import Array
 from noisewise.result import Purpose, Trial
-from noisewise.stats.dependence import trend
+from noisewise.stats import surroundings
+from noisewise.stats.dependence import trend, variance_inflation
 from noisewise.stats.doubts import drifted
 from noisewise.stats.failures import Tally
 from noisewise.stats.informed import tail_arms
@@ -21,6 +23,7 @@ from noisewise.verbs.campaign.evidence import Evidence
 
 ENOUGH_ALONE = 6  # fresh runs, from which on a setting's own skew counts too
 FEW_REPEATS = 12  # of all the settings together
+CORRELATED_REACH = 2.2  # standard errors
 ROUNDING = 1e-8  # of the values: what a fit to runs without noise may leave over
 
 
@@ -107,13 +110,23 @@ def means_of(name: str, candidates: Sequence[Candidate], evidence: Evidence) -> 
             # Equal values may hide a rare outcome, which only all the runs together can show.
             own = evidence.interval(each.point, {trial.seed: outcome_of(trial, name) for trial in each.worked}).ci
             low, high = own if len(evidence.outcomes) == 2 else (min(low, own[0]), max(high, own[1]))
-        below, above = tail_arms(evidence.noise(each.point), len(sample)).tolist()
+        noise = evidence.noise(each.point)
+        least = _correlated_arm(noise, len(sample), len(samples))
+        below, above = np.maximum(tail_arms(noise, len(sample)), least).tolist()
         low, high = min(low, mean - below), max(high, mean + above)
         exact = not np.ptp(sample) and high - low < ROUNDING * max(np.abs(other).max() for other in samples)
         if exact and (step := _hidden_step(evidence, each.point, sum(map(len, samples)) - len(samples))):
             low, high, exact = mean - step, mean + step, False
         estimates.append(Estimate(mean, (mean, mean) if exact else (low, high)))
     return estimates
+
+
+def _correlated_arm(noise: surroundings.Noise, runs: int, apart: int) -> float:
+    """Runs that follow closely on each other scatter too little if the noise has a memory. The search's span more."""
+    if noise.correlation <= 0:
+        return 0.0
+    inflation = variance_inflation(noise.correlation**apart, runs)
+    return CORRELATED_REACH * math.hypot(*noise.residuals) * math.sqrt(inflation / runs / len(noise.residuals))
 
 
 def _hidden_step(evidence: Evidence, point: Array, repeats: int) -> float:
