@@ -159,3 +159,81 @@ def test_a_race_in_step_ends_with_each_rival_worse_or_close_on_both_sides(behind
     duel = PairedDuels(race.samples, 0.05)(0, 1)
     assert (race.decided, race.ruled_out) == (True, ruled_out) and race.samples.issued[1] >= 10
     assert ruled_out or -0.8 <= duel.low < duel.high <= 0.8
+
+
+def race_in_step(*losses, **goal):
+    race = Race(Samples(2, paired=True), np.random.default_rng(0), Goal(confidence=0.9, in_step=True, **goal))
+    while draw := race.ask():
+        race.tell(draw, losses[draw.option][draw.turn % 100])
+    return race
+
+
+def test_a_relative_tolerance_is_a_share_of_the_leaders_mean():
+    losses = 20 + SWING, 20 + OTHER_SWING
+    relative = race_in_step(*losses, tolerance=0.04, relative=True).samples.issued[0]
+    assert relative == pytest.approx(race_in_step(*losses, tolerance=0.8).samples.issued[0], abs=2)
+
+
+def test_a_loser_runs_on_until_its_ratio_is_sharp_but_not_for_ever():
+    race = race_in_step(10 + SWING, 50 + OTHER_SWING, tolerance=0.1, ratios=True)
+    low, high = ratio_of_means(race.samples, 1, 0, 0.05).ci
+    assert 1.2 < high / low <= 1.25 and race.samples.issued[0] > 10
+    assert race_in_step(1.6 + SWING, 50 + OTHER_SWING, tolerance=0.1, ratios=True).samples.issued == [200, 200]
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_tail_in_the_slower_time_lengthens_the_ratios_upper_arm_in_any_unit(unit):
+    times = 10 + np.random.default_rng(0).exponential(size=100), 5 + SWING / 100
+    ratio, (low, high) = ratio_of_means(samples_of(*times, paired=True), 0, 1, 0.05)
+    scaled = ratio_of_means(samples_of(*np.multiply(unit, times), paired=True), 0, 1, 0.05)
+    assert high - ratio > 1.5 * (ratio - low) and scaled.ci == pytest.approx((low, high))
+
+
+@pytest.mark.parametrize("bottom", [SWING - 1, [2.0] * 30])
+def test_no_ratio_is_given_to_a_mean_that_is_not_positive_or_has_not_varied_yet(bottom):
+    assert ratio_of_means(samples_of(10 + SWING, bottom, paired=True), 0, 1, 0.05).ci == (-math.inf, math.inf)
+
+
+def test_counts_that_are_often_0_or_1_are_not_taken_for_a_coin():
+    assert table.estimates(samples_of([0, 1, 0, 7] * 25))[0].value == pytest.approx(2)
+
+
+@pytest.mark.parametrize("errors", [1.9, 2.0])
+def test_a_tie_is_a_gap_that_a_two_sided_test_accepts(errors):
+    samples = samples_of(100 + SWING, 100 + OTHER_SWING + errors * 1.5 * math.sqrt(2 / 100))
+    assert bool(table.ties(samples, 0, [1])) == (errors < stats.norm.isf(0.025))
+
+
+def test_a_skew_that_chance_explains_is_not_shared():
+    faint = stats.skewnorm.ppf(np.linspace(0.005, 0.995, 100), 1.5)
+    assert Shapes(samples_of(faint, faint, faint, SWING)).tails(3) == (0, 0)
+
+
+def test_an_option_is_not_picked_once_it_is_dropped_or_if_it_has_only_timed_out():
+    assert samples_of(failing(12, 40), [9.5] * 40).leader() == 1
+    samples = samples_of([], [9.5])
+    samples.mark_timed_out(draw := samples.issue(0))
+    samples.record(draw, 1.0)
+    assert samples.leader() == 1
+
+
+def test_samples_are_blank_until_any_two_values_differ():
+    assert [samples_of(*losses).blank for losses in ([[-2, -2], [-2]], [[-2, -2], [-3]])] == [True, False]
+
+
+def test_turns_that_have_all_tied_prove_nothing_until_there_are_many():
+    few, many = (PairedDuels(samples_of(SWING[:n], SWING[:n], paired=True), 0.05)(0, 1).high for n in (30, 100))
+    assert (few, many) == (math.inf, 0)
+
+
+def test_paired_counts_that_mostly_tie_allow_for_a_step_either_way():
+    counts = np.arange(100) % 5
+    duel = PairedDuels(samples_of(counts, counts, paired=True), 0.05)(0, 1)
+    assert duel.high == -duel.low == pytest.approx(one_sided_radius(100, 0.05) ** 2)
+
+
+def test_the_level_of_the_losses_changes_no_duel():
+    def duel(level):
+        return BatchedDuels(samples_of(*level + np.array([SWING] + [OTHER_SWING + 1] * 60)), 0.05, 0.5)(0, 1)
+
+    assert duel(1000.25) == pytest.approx(duel(0.25))
