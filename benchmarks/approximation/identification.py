@@ -48,15 +48,14 @@ def drawn_filter(rng):
     return b / np.linalg.norm(signal.lfilter(b, a, np.eye(1, 200)[0])), a
 
 
-def drawn(rng, samples, *, inputs=1, feedback=False, steps=False, wander=0.0, tail=0.0, late=0, at_once=False):
+def drawn(rng, samples, *, inputs=1, feedback=False, steps=False, wander=0.0, tail=None, late=0, at_once=False):
     """A random system with ARMA(1, 1) noise of 0.2 to 1 times the signal: its inputs, output and first input's gain."""
     length, (b, a) = samples + 300, drawn_filter(rng)
     b = np.trim_zeros(b, "f") if at_once else np.r_[np.zeros(late), b]
-    if tail:  # a slow second path, which adds this share to the gain
-        b, a = (
-            polyadd(np.convolve(b, [1, -0.97]), np.r_[0, a] * 0.03 * tail * b.sum() / a.sum()),
-            np.convolve(a, [1, -0.97]),
-        )
+    if tail:  # a slow second path: the share that it adds to the gain, and its pole
+        share, pole = tail
+        b = polyadd(np.convolve(b, [1, -pole]), np.r_[0, a] * (1 - pole) * share * b.sum() / a.sum())
+        a = np.convolve(a, [1, -pole])
     u = rng.standard_normal((length, inputs)) + rng.standard_normal((length, 1)) * (inputs > 1)
     if steps:
         u = np.repeat(np.sign(u), 15, axis=0)[:length]
@@ -64,7 +63,7 @@ def drawn(rng, samples, *, inputs=1, feedback=False, steps=False, wander=0.0, ta
     rest = noise / noise.std() * rng.uniform(0.2, 1) + wander * np.cumsum(rng.standard_normal(length))
     rest += sum(signal.lfilter(*drawn_filter(rng), other) for other in u.T[1:])
     control = 1.0 * feedback
-    while np.abs(np.roots(closed := polyadd(a, control * b))).max() > 0.975:
+    while np.abs(np.roots(closed := polyadd(a, control * b))).max() > 0.975 and control:
         control *= 0.8
     y = signal.lfilter(b, closed, u[:, 0]) + signal.lfilter(a, closed, rest)
     u[:, 0] -= control * y
@@ -78,7 +77,7 @@ KINDS = {
     "two inputs": {"inputs": 2},
     "two inputs, feedback": {"inputs": 2, "feedback": True},
     "a level that wanders": {"wander": 0.1, "steps": True},
-    "a slow tail with a third of the gain": {"tail": 0.5},
+    "a slow tail with a third of the gain": {"tail": (0.5, 0.97)},
     "a delay of over 30": {"late": 30},
     "no delay, steps": {"at_once": True, "steps": True},
 }

@@ -58,7 +58,9 @@ class Problem:
     """One structure on one record, judged on the samples from `start` on."""
 
     def __init__(self, structure: Structure, record: Record, start: int = 0) -> None:
-        self.structure, self.record = structure, record
+        from noisewise.approximation.systems.loop import predict
+
+        self.structure, self.record, self._predict = structure, record, predict
         self._sizes, self._taps = np.array(structure.sizes), structure.taps
         self._start = max(start, structure.memory) + int(np.argmax(~np.isnan(record.y)))
         self.used = ~np.isnan(record.y) & (np.arange(len(record.y)) >= self._start)
@@ -67,10 +69,8 @@ class Problem:
         self._targets = record.y[self.used]
 
     def predictions(self, theta: Array) -> Array:
-        from noisewise.approximation.systems.loop import predict
-
         u, y = self.record[:2]
-        return predict(theta, self._sizes, self._taps, self.structure.simulates, u, y, self._start)
+        return self._predict(theta, self._sizes, self._taps, self.structure.simulates, u, y, self._start)
 
     def errors(self, theta: Array) -> Array:
         return np.asarray(self._targets - self.predictions(theta)[self.used])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,6 +55,8 @@ class VectorObjective(Objective):
 
 
 def _as_vector(returned: Any, size: int) -> Array:
+    if size == 1 and isinstance(returned, float) and math.isfinite(returned):
+        return np.array([returned], float)
     try:
         vector = np.hstack(returned) if isinstance(returned, list | tuple) else np.ravel(returned)
         if vector.dtype.kind in "biufO" and len(vector) >= size and np.isfinite(vector := vector.astype(float)).all():

@@ -75,30 +75,32 @@ def believe(calls: Calls, focus: Focus | None, bounds: tuple[float, float]) -> B
         span = visits.x[-1] - visits.x[0]
         focus = Focus(visits.x[0] + span / 2, span / 2, math.sqrt(np.mean(visits.mean**2)) or 1.0)
     for _ in range(REFITS):
-        belief = Belief(visits, _near(visits, focus, calls), calls.outcomes, focus, bounds)
+        plain_noise = 0.0 if calls.outcomes else _plain_noise(visits, focus.centre)
+        belief = Belief(visits, _near(calls, focus, plain_noise), calls.outcomes, focus, bounds, plain_noise)
         if belief.focus.agrees_with(focus):
             break
         focus = belief.focus
     return belief
 
 
-def _near(visits: Visits, focus: Focus, calls: Calls) -> slice:
+def _near(calls: Calls, focus: Focus, plain_noise: float) -> slice:
+    visits = calls.visits
     # A far yes or no does little harm until there are so many that the tail's shape sways the fit.
     window = WINDOW if calls.outcomes is None else WINDOW * min(max(100 / calls.count**0.75, 0.5), 3)
     distances = np.sort(np.abs(visits.x - focus.centre))
     least = min(distances[:LEAST_PLACES][-1], 10 * distances[: LEAST_PLACES // 2][-1])
     radius = window * focus.spread * calls.count**0.25
     if calls.outcomes is None and radius > 30 * distances[:3][-1]:
-        radius = min(radius, 3 * _to_clear_signs(visits, focus))
+        radius = min(radius, 3 * _to_clear_signs(visits, focus, plain_noise))
     radius = max(radius, least * 1.001)
     first, middle, end = np.searchsorted(visits.x, focus.centre + np.array([-radius, 0, radius]), side="right")
     return slice(max(min(first, middle - 1), 0), min(max(end, middle + 1), len(visits.x)))  # never all on one side
 
 
-def _to_clear_signs(visits: Visits, focus: Focus) -> float:
+def _to_clear_signs(visits: Visits, focus: Focus, plain_noise: float) -> float:
     """How far one must go for single calls to show both signs. Much further out, g may be level for ever."""
     trend = monotone_fit(visits.mean, visits.counts)
-    clear = np.abs(trend) > 3 * min(focus.noise, 1.5 * _plain_noise(visits, focus.centre) or math.inf)
+    clear = np.abs(trend) > 3 * min(focus.noise, 1.5 * plain_noise or math.inf)
     distances = np.abs(visits.x - focus.centre)
     return float(max(distances[clear & (sign * trend > 0)].min(initial=math.inf) for sign in (-1, 1)))
 
@@ -150,8 +152,9 @@ class Belief:
         outcomes: tuple[float, float] | None,
         focus: Focus,
         bounds: tuple[float, float],
+        plain_noise: float,
     ) -> None:
-        self._plain_noise = 0.0 if outcomes else _plain_noise(everywhere, focus.centre)
+        self._plain_noise = plain_noise
         near = _outgrowing(everywhere, near, 8 * self._plain_noise / math.sqrt(everywhere.counts.sum()))
         tame = near if outcomes else _tame(everywhere, near, self._plain_noise)
         self._everywhere, visits = everywhere, everywhere.part(tame)
@@ -238,8 +241,9 @@ class Belief:
         self._tables = shapes.curves()
         self._shapes = np.arange(CURVES) % len(self._tables)
         weights = 1 / (1 / count + (MISFIT * self._trend / self.noise) ** 2)
-        heights, squares = fit_heights(self._roots, self._shapes, self._rates, self._tables, x, weights, means / unit)
-        self._heights = heights * unit
+        along, length = fit_heights(self._roots, self._shapes, self._rates, self._tables, x, weights, means / unit)
+        heights, total = (along / (length + 1e-300)).T, weights @ (means / unit) ** 2
+        self._heights, squares = heights * unit, np.maximum(total - along.T * heights, 1e-14 * total)
         squares += np.sum(scatter / unit**2 / (1 + (MISFIT * self._trend / self.noise) ** 2)) + 1e-100
         squares += max((self._plain_noise / unit) ** 2 * self.count / 2 - squares.min(), 0)
         self.noise = max(unit * math.sqrt(squares.min() / max(self.count - 2.5, 1)), self._least_noise)
@@ -252,14 +256,14 @@ class Belief:
         level = -no / (yes - no)
         tables = shapes.chances(level)
         self.noise = math.sqrt(-no * yes)
-        self._tables = tables.yes - level
-        self._shapes = np.tile(np.arange(CURVES) % len(tables.yes), 2)
+        self._tables = tables.excess
+        self._shapes = np.tile(np.arange(CURVES) % len(tables.excess), 2)
         self._rates = 2.5 * np.concatenate([self._rates, -self._rates])  # few answers cannot show a gentler slope
         self._heights = np.full((ROOTS, 2 * CURVES), yes - no)
         worth = count / (1 + (count - 1) * (MISFIT * self._trend / self.noise) ** 2)
         shares = np.clip((means - no) / (yes - no), 0, 1)
         counts = worth * shares, worth * (1 - shares)
-        fits = fit_chances(self._roots, self._shapes, self._rates, tables.log_yes, tables.log_no, x, *counts)
+        fits = fit_chances(self._roots, self._shapes, self._rates, tables.logs, x, *counts).T
         # A run of luck looks like a steep curve, and calls placed for that curve would never refute it.
         return np.asarray(fits - STEEPNESS_PENALTY * np.log(np.abs(self._rates)))
 

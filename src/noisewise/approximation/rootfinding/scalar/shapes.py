@@ -25,7 +25,12 @@ SURPRISE = 1e-3  # a yes or no is never surer than this, relative to how rare it
 def look_up(tables: Array, shape: Array, z: Array) -> Array:
     place = (z / (1 + np.abs(z)) + 1) * HALF
     knot = np.minimum(place.astype(np.int64), 2 * HALF - 1)
-    return np.asarray(tables[shape, knot] + (place - knot) * (tables[shape, knot + 1] - tables[shape, knot]))
+    return np.asarray(tables[shape, knot, 0] + (place - knot) * tables[shape, knot, 1])
+
+
+def _tabled(values: Array) -> Array:
+    """The value at each knot, beside its rise to the next."""
+    return np.stack([values[..., :-1], np.diff(values)], axis=-1)
 
 
 @cache
@@ -33,15 +38,12 @@ def curves() -> Array:
     """For values of any size. A wide one of any shape is a straight line."""
     # A logistic curve through its root at each share of its height: from an exponential to one that only saturates.
     logistic = [np.expm1(_TAME) / (1 + share * np.expm1(_TAME)) for share in (0.0, 0.5, 1.0, 0.2, 0.8)]
-    return np.array([*logistic, _Z, np.sinh(_TAME), np.arcsinh(_Z)])
+    return _tabled(np.array([*logistic, _Z, np.sinh(_TAME), np.arcsinh(_Z)]))
 
 
 class Chances(NamedTuple):
-    """The chance of the higher of two outcomes, and its logarithms."""
-
-    yes: Array
-    log_yes: Array
-    log_no: Array
+    excess: Array  # the chance of the higher of two outcomes, less that at the root
+    logs: Array  # the logarithms of the chances of the higher outcome and of the lower
 
 
 class _Link(NamedTuple):
@@ -78,5 +80,5 @@ def chances(level: float) -> Chances:
         root = link.inverse(level)
         slope = np.diff(link.chance(root + np.array([-1e-5, 1e-5])))[0] / 2e-5
         rows.append(link.chance(root + _Z * level * (1 - level) / slope))
-    yes = level + (np.array(rows) - level) * (1 - SURPRISE)
-    return Chances(yes, np.log(yes), np.log1p(-yes))
+    excess = (np.array(rows) - level) * (1 - SURPRISE)
+    return Chances(_tabled(excess), _tabled(np.log([level + excess, 1 - level - excess])))
