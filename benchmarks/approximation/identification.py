@@ -78,6 +78,9 @@ KINDS = {
     "two inputs, feedback": {"inputs": 2, "feedback": True},
     "a level that wanders": {"wander": 0.1, "steps": True},
     "a slow tail with a third of the gain": {"tail": (0.5, 0.97)},
+    "the same tail, steps": {"tail": (0.5, 0.97), "steps": True},
+    "a tail that takes back 40%": {"tail": (-0.4, 0.96)},
+    "a tail past the horizon": {"tail": (0.5, 0.99)},
     "a delay of over 30": {"late": 30},
     "no delay, steps": {"at_once": True, "steps": True},
 }
@@ -98,7 +101,7 @@ def ardl(u, y, causal):
 
 def chosen(seeds, samples, only):
     """An estimate is far off if it misses by twice the interval's arm, which is four standard errors."""
-    columns = "Identified", "Then holds", "Identified and far off", "Median error", "ARDL holds", "ARDL's error"
+    columns = "Identified", "Then holds", "Identified and far off", "Width", "Error", "ARDL holds", "ARDL's error"
     print(f"| Systems | {' | '.join(columns)} |\n|---{'|---' * len(columns)}|")
     for name in only:
         rows, kind = [], KINDS[name]
@@ -111,7 +114,8 @@ def chosen(seeds, samples, only):
         holds = np.mean(((low <= 1) & (high >= 1))[identified > 0]) if identified.any() else np.nan
         far = np.mean((2 * low - gain > 1) | (2 * high - gain < 1))
         errors = np.nanmedian(np.abs([gain - 1, theirs - 1]), axis=1)
-        cells = identified.mean(), holds, far, errors[0], np.mean((ends[0] <= 1) & (ends[1] >= 1)), errors[1]
+        width = np.nanmedian(np.where(identified, high - low, np.inf))
+        cells = identified.mean(), holds, far, width, errors[0], np.mean((ends[0] <= 1) & (ends[1] >= 1)), errors[1]
         print(f"| {name} | {' | '.join(f'{cell:.0%}'.replace('nan%', '–') for cell in cells)} |", flush=True)
 
 

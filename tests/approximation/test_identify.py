@@ -92,9 +92,28 @@ def test_a_model_that_lacks_a_slow_tail_is_refused():
     assert not identify(u, y, "oe", **FIRST_ORDER).identified
 
 
-def test_chosen_orders_give_a_wider_interval_than_the_same_orders_given():
-    given, chosen = (identify(*record(500), "oe", **orders) for orders in (FIRST_ORDER, {}))
-    assert chosen.gain == given.gain and np.ptp(chosen.gain_ci) > 1.2 * np.ptp(given.gain_ci)
+def test_the_interval_holds_a_slow_tail_that_is_too_faint_to_fit():
+    fits = []
+    for seed in range(30):
+        u, y = record(500, memory=0.7, seed=seed)
+        fits.append(identify(u, y + signal.lfilter([0, 0.075], [1, -0.97], u - 10), "bj", noise=1, **FIRST_ORDER))
+    assert np.mean([fit.identified for fit in fits]) > 0.7 and "slower one is not ruled out" in repr(fits[0])
+    assert np.mean([abs(fit.gain - 7.5) < 2 * fit.errors["gain"] for fit in fits]) < 0.5
+    assert np.mean([fit.gain_ci[0] < 7.5 < fit.gain_ci[1] for fit in fits]) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 30)
+
+
+def test_a_lone_sine_says_little_of_the_gain():
+    u = np.sin(np.arange(600) / 3)
+    y = signal.lfilter([0, 1.0], [1, -0.8], u) + signal.lfilter([0, 0.04], [1, -0.98], u)
+    low, high = identify(u[300:], y[300:] + np.random.default_rng(0).normal(0, 0.1, 300), "oe", **FIRST_ORDER).gain_ci
+    assert low < 7 < high
+
+
+@pytest.mark.parametrize(("bend", "growth", "words"), [(0.3, 0, "input's level"), (0, 0.8, "during the record")])
+def test_a_gain_that_varies_gets_a_warning(bend, growth, words):
+    u, noise = np.random.default_rng(0).standard_normal((2, 500))
+    y = signal.lfilter([0, 1.0], [1, -0.8], u * (1 + bend * u + np.linspace(0, growth, 500))) + noise
+    assert words in identify(u, y, "bj", noise=1, **FIRST_ORDER).warnings[-1]
 
 
 def test_without_noise_predictions_and_simulations_are_exact():

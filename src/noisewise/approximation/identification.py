@@ -11,6 +11,7 @@ import numpy as np
 
 from noisewise.approximation.systems.checks import UNEXCITED, Checks, Review, review
 from noisewise.approximation.systems.estimation import LongModel, Problem
+from noisewise.approximation.systems.feedback import Feedback
 from noisewise.approximation.systems.signals import as_signal, require_same_length
 from noisewise.approximation.systems.structure import Record, Structure
 from noisewise.arrays import Array
@@ -169,7 +170,8 @@ class PredictionError:
         a[:], b[:] = self.a, self.b * u_scale / y_scale
         intercept[:] = (self.intercept + u0 * self.b.sum() - y0 * (1 - self.a.sum())) / y_scale
         whole = self.count <= len(y) and self._forgetting == 1
-        return review(Problem(form, record), theta, LongModel(record), recursive=whole, excited=self.count > len(y))
+        loop = Feedback.of(record, LongModel(record))
+        return review(Problem(form, record), theta, loop, recursive=whole, excited=self.count > len(y))
 
     @property
     def _excited(self) -> bool:

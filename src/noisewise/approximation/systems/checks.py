@@ -10,8 +10,8 @@ import scipy
 from scipy import special
 
 from noisewise.approximation.systems.correlation import echoes_of, whitening_filter
-from noisewise.approximation.systems.estimation import LongModel, Problem, is_stable
-from noisewise.approximation.systems.feedback import answers_at_once, open_loop_chance
+from noisewise.approximation.systems.estimation import Problem, is_stable
+from noisewise.approximation.systems.feedback import Feedback
 from noisewise.approximation.systems.richer import Richer
 from noisewise.approximation.systems.structure import EXACT, f_test, lagged, regress
 from noisewise.arrays import Array
@@ -22,6 +22,10 @@ SAMPLES_PER_PARAMETER = 5
 UNSETTLED = 6.0  # standard errors between a recursive estimate and the best fit
 UNEXCITED = "The data do not fix the parameters. Vary the input, or fit fewer."
 _BETTER = "`identify(u, y)` chooses the orders and a model of the noise"
+_VARYING = (
+    "The gain depends on an input's level, and the fit gives an average. Transform the input, or fit a narrower range.",
+    "The gain changes during the record, and the fit gives an average. Fit its parts, or use `PredictionError`.",
+)
 
 
 class Checks(NamedTuple):
@@ -41,9 +45,7 @@ class Review(NamedTuple):
     richer: Richer | None = None
 
 
-def review(
-    problem: Problem, theta: Array, long: LongModel, *, recursive: bool = False, excited: bool = False
-) -> Review:
+def review(problem: Problem, theta: Array, loop: Feedback, *, recursive: bool = False, excited: bool = False) -> Review:
     """`recursive` asks whether `theta` is near the best fit. `excited` says that earlier samples have fixed it."""
     form, record = problem.structure, problem.record
     unknown = np.full((len(theta), len(theta)), np.nan)
@@ -52,7 +54,8 @@ def review(
         fault = f"{count:,} samples are too few to check {size} parameters. Give {needed} or more, or fit fewer."
         return Review(Checks(), [fault], [], unknown)
     errors, gradients = problem.errors(theta), problem.gradients(theta)
-    if not excited and regress(errors, gradients[:, :size]).rank < size:
+    own = form.poles + sum(form.terms)  # a trend leaves the noise's parameters loose, which does these no harm
+    if not excited and regress(errors, gradients[:, :size]).rank - regress(errors, gradients[:, own:size]).rank < own:
         return Review(Checks(), [UNEXCITED], [], unknown)
 
     # The part of the errors that a small change of the parameters removes is no sign of a wrong model.
@@ -64,8 +67,8 @@ def review(
     covariance = (
         spread @ spread.T * variance * np.var(scipy.signal.lfilter(memory, [1], residuals)) / (residuals.var() or 1)
     )
-    checks = Checks(1.0, 1.0, open_loop_chance(record, long))
-    feedback = checks.open_loop < FALSE_ALARM or (min(form.delays) > 0 and answers_at_once(record, long))
+    checks = Checks(1.0, 1.0, loop.open_loop)
+    feedback = checks.open_loop < FALSE_ALARM or (min(form.delays) > 0 and loop.at_once)
     richer = Richer(problem, theta, errors, gradients, memory)
     if variance > EXACT**2:
         lags = min(LAGS, count // 10)
@@ -84,6 +87,10 @@ def review(
     faults, remarks = _findings(problem, theta, checks, feedback)
     if recursive and not faults and (np.abs(step) > UNSETTLED * np.sqrt(np.diag(covariance)) + 1e-4)[:size].any():
         faults.append("The recursion is far from the best fit to its samples. Give it more, or use `identify(u, y)`.")
+    if variance > EXACT**2:
+        chances = dict(zip(_VARYING, richer.constant_gain_chances(), strict=True))
+        if min(chances.values()) < FALSE_ALARM / 2:
+            remarks.append(min(chances, key=chances.__getitem__))
     return Review(checks, faults, remarks, covariance, feedback, richer)
 
 

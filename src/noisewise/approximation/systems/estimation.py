@@ -49,7 +49,7 @@ def is_stable(a: Array) -> bool:
     return bool((np.abs(np.roots([1.0, *-a])) < 1).all())
 
 
-def _stabilized(a: Array) -> Array:
+def stabilized(a: Array) -> Array:
     radius = np.abs(np.roots([1.0, *-a])).max(initial=0.0)
     return np.asarray(a * min(1.0, 0.99 / (radius + 1e-9)) ** np.arange(1, len(a) + 1))
 
@@ -115,11 +115,11 @@ class Problem:
             a, b, c, d, *_ = form.split(theta)
             a[:], b[:], rest = np.split(fit.coefficients, np.cumsum(self._sizes[:2]))
             if form.simulates:
-                a[:] = _stabilized(a)
+                a[:] = stabilized(a)
                 if form.ar:
                     misses = self.errors(theta)
                     d[:] = regress(misses, lagged(misses, range(1, form.ar + 1))).coefficients
             else:
-                c[:] = -_stabilized(-rest[: form.ma])
+                c[:] = -stabilized(-rest[: form.ma])
             starts.append(theta)
         return starts

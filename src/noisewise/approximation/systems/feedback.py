@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +13,36 @@ from noisewise.arrays import Array
 
 SHOWS = 5.0  # twice the gain in log-likelihood at which an input is seen to move with the output of the same sample
 SIMPLER, FAR_SIMPLER = 2.0, 30.0  # by Schwarz's criterion
+HELD = 0.8  # an input that stays put in this share of the samples moves too seldom to show which law is simpler
 
 
-def open_loop_chance(record: Record, long: LongModel) -> float:
+class Feedback(NamedTuple):
+    """What a record shows, whatever the model."""
+
+    open_loop: float  # the p-value
+    at_once: bool  # whether a controller seems to answer within the sample
+
+    @classmethod
+    def of(cls, record: Record, long: LongModel) -> Feedback:
+        if not np.nanmean(np.append(long.innovations, 0) ** 2) > EXACT**2:
+            return cls(1.0, False)
+        return cls(_open_loop_chance(record, long), _answers_at_once(record, long))
+
+
+def _open_loop_chance(record: Record, long: LongModel) -> float:
     """Granger's test that no input answers to earlier disturbances of the output."""
-    if not _is_noisy(long):
-        return 1.0
     shocks = np.nan_to_num(long.innovations)
     own = lagged(record.u, range(1, 2 * long.lags + 1)), np.ones(len(shocks))
     chances = [f_test(u, own, lagged(shocks, range(1, min(long.lags, 6) + 1))) for u in record.u.T]
     return min(1.0, min(chances) * len(chances))
 
 
-def answers_at_once(record: Record, long: LongModel) -> bool:
+def _answers_at_once(record: Record, long: LongModel) -> bool:
     """Whether an input that moves with the output of the same sample is more simply its effect than its cause.
 
     No test can tell the two apart. But a controller's input has a simple law once the output is known, and a free input
     has one without it. The output's own law, given the input's, is left as rich as the long model on both sides.
     """
-    if not _is_noisy(long):
-        return False
     whole = ~np.isnan(long.innovations)
     columns = np.column_stack([long.columns[whole], record.y[whole]])
     products, count = columns.T @ columns, len(columns)
@@ -56,15 +67,11 @@ def answers_at_once(record: Record, long: LongModel) -> bool:
         )
         # A controller works against the input's later effect, while an effect at once mostly points the same way.
         later = _fitted(products, now, before)[own : own + long.lags].sum()
-        if controlled + (SIMPLER if later * long.coefficients[own] < 0 else FAR_SIMPLER) < free - shown + math.log(
-            count
-        ):
+        opposes, held = later * long.coefficients[own] < 0, np.mean(np.diff(record.u[:, k]) == 0) > HELD
+        margin = SIMPLER if opposes else math.inf if held else FAR_SIMPLER
+        if controlled + margin < free - shown + math.log(count):
             return True
     return False
-
-
-def _is_noisy(long: LongModel) -> bool:
-    return bool(np.nanmean(np.append(long.innovations, 0) ** 2) > EXACT**2)
 
 
 def _fitted(products: Array, target: int, given: list[int]) -> Array:

@@ -17,6 +17,10 @@ from noisewise.errors import UsageError
 from noisewise.result import format_estimate, format_setting, html_rows, text_rows
 
 Z = 1.96
+SLOW_PART = (
+    "The interval allows for a slow part of the response, with a time constant of up to {:,.0f} samples. A slower one "
+    "is not ruled out. Longer steps in the input would show more."
+)
 
 
 class SystemFit:
@@ -26,17 +30,18 @@ class SystemFit:
         model: "fir", "arx", "oe", "armax" or "bj".
         a: The weights of the earlier outputs, as `b` has those of the inputs.
         c: The weights of the earlier shocks in the noise, as `d` has those of the earlier noise.
-        errors: The standard errors of "a", "b", "c" and "d", by name.
+        errors: The standard errors of "a", "b", "c", "d" and "gain", by name. They take the orders as right.
         gain: The lasting change in the output for a unit change in the input. NaN if the output does not settle.
-        gain_ci: Its 95% interval, which is unbounded unless the fit is `identified`. If the orders were chosen, it also
-            spans that of a richer model.
+        gain_ci: Its 95% interval, which is unbounded unless the fit is `identified`. It allows for a slow part of the
+            response that the model lacks.
+        horizon: The longest time constant of such a part, in samples.
         noise: The standard deviation of the error of a prediction.
         identified: Whether the estimate can be trusted. If not, `warnings` gives the cause and what to use instead.
         feedback: Whether an input was seen to answer to the output.
         checks: The p-values `white`, `unrelated_to_input` and `open_loop`.
     """
 
-    def __init__(self, problem: Problem, theta: Array, review: Review, *, columns: bool, chosen: bool) -> None:
+    def __init__(self, problem: Problem, theta: Array, review: Review, *, columns: bool) -> None:
         form, record = problem.structure, problem.record
         self._form, self._theta, self._columns = form, theta, columns
         self._origins, self._scales = record.origins, record.scales
@@ -57,9 +62,11 @@ class SystemFit:
         at_origins = record.origins[-1] * (1 - self.a.sum()) - record.origins[:-1] @ [b.sum() for b in self._b]
         self.intercept = float(at_origins + record.scales[-1] * parts.intercept.sum())
         gains = np.array([self._gain(k, review.covariance) for k in range(len(units))])
-        if chosen and review.richer and (richer := review.richer.gains()) is not None:
-            gains[:, 1] = np.minimum(gains[:, 1], richer @ [1, -Z])
-            gains[:, 2] = np.maximum(gains[:, 2], richer @ [1, Z])
+        self.errors["gain"] = self._by_input((units * (gains[:, 2] - gains[:, 1]) / (2 * Z)).tolist())
+        self.horizon = math.nan
+        if self.identified and review.richer and is_stable(self.a):
+            low, high, self.horizon = review.richer.gain_ranges()
+            gains[:, 1], gains[:, 2] = np.minimum(gains[:, 1], low), np.maximum(gains[:, 2], high)
         self._gains = units[:, None] * gains
         self.gain = self._gains[:, 0] if columns else float(self._gains[0, 0])
         self.gain_ci = self._gains[:, 1:] if columns else tuple(self._gains[0, 1:].tolist())
@@ -125,6 +132,8 @@ class SystemFit:
             doubt = "it may not settle" if self.identified else "not to be trusted"
             text = format_estimate(gain, (low, high)) if math.isfinite(low) else f"{gain:.3g} ({doubt})"
             rows.append((f"steady gain{label}", text))
+        if math.isfinite(self._gains[:, 1].max()):
+            rows.append(("note", SLOW_PART.format(self.horizon)))
         return rows + [("warning", warning) for warning in self.warnings]
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from noisewise.approximation.systems.checks import FALSE_ALARM, review
 from noisewise.approximation.systems.estimation import LongModel, Problem
-from noisewise.approximation.systems.feedback import answers_at_once, open_loop_chance
+from noisewise.approximation.systems.feedback import Feedback
 from noisewise.approximation.systems.fit import SystemFit
 from noisewise.approximation.systems.orders import Wishes, choose
 from noisewise.approximation.systems.signals import as_record
@@ -67,16 +67,16 @@ def identify(
     record = Record.of(inputs, outputs, offset=wishes.offset)
     long = LongModel(record)
     part = record.busiest(SEARCHED)
-    feedback = open_loop_chance(record, long) < FALSE_ALARM or answers_at_once(record, long)
+    loop = Feedback.of(record, long)
+    feedback = loop.open_loop < FALSE_ALARM or loop.at_once
     problem = Problem(choose(wishes, part, long if part is record else LongModel(part), feedback), record)
     if problem.used.sum() <= sum(problem.structure.sizes):
         raise UsageError("Too few samples are whole for a model of these orders and delays. Give more, or lower them.")
     theta = problem.solve(long)
-    found = review(problem, theta, long)
+    found = review(problem, theta, loop)
     if wishes.delays is None and not min(problem.structure.delays) and not found.faults:
         found.remarks.append(AT_ONCE)
-    chosen = wishes.terms is None or wishes.delays is None or (wishes.poles is None and model != "fir")
-    return SystemFit(problem, theta, found, columns=np.ndim(u) == 2, chosen=chosen)
+    return SystemFit(problem, theta, found, columns=np.ndim(u) == 2)
 
 
 def _for_each_input(name: str, given: Any, inputs: int, least: int, most: int) -> tuple[int, ...] | None:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewise.approximation.systems.correlation import echoes_of
-from noisewise.approximation.systems.estimation import LongModel, Problem
+from noisewise.approximation.systems.estimation import LongModel, Problem, is_stable
 from noisewise.approximation.systems.structure import EXACT, Record, Structure
 from noisewise.arrays import Array
 
 MOST_ORDER, MOST_TERMS = 4, 40
 QUICK = 15  # evaluations of the Jacobian for each candidate
+RESTLESS = 30.0  # by which a model that does not settle must beat one that does
 CLEAR = 3.5  # standard errors at which a lag shows in the long model
 
 
@@ -51,8 +52,23 @@ def choose(wishes: Wishes, record: Record, long: LongModel, feedback: bool) -> S
             current = best
         return current
 
-    found = [descend(first) for first in firsts]
-    return found[0] if len(found) == 1 else min(found, key=score)
+    def sooner(current: Structure) -> Structure:
+        """An input that moves in steps shows its lags so faintly that the first to stand out may be by chance."""
+        for k, seen in enumerate(delays if wishes.delays is None else ()):
+            lags = [lag for lag in range(least_delay, seen, 2) if seen <= long.lags] + [seen]
+            before, after = current.delays[:k], current.delays[k + 1 :]
+            current = min((current._replace(delays=(*before, lag, *after)) for lag in lags), key=score)
+        return current
+
+    def score_if_settling(structure: Structure) -> float:
+        """A pole at 1 that the input does not drive mimics a trend, and leaves no gain."""
+        if score(structure) == np.inf:
+            return np.inf
+        a = Problem(structure, record, start).solve(long, QUICK)[: structure.poles]
+        return score(structure) + RESTLESS * (not is_stable(a * 1.001 ** np.arange(1, len(a) + 1)))
+
+    found = [descend(sooner(first)) for first in firsts]
+    return found[0] if len(found) == 1 else min(found, key=score_if_settling)
 
 
 def _simplest(wishes: Wishes, simulates: bool, delays: tuple[int, ...]) -> Structure:
