@@ -189,6 +189,15 @@ def test_without_a_discount_the_policy_does_not_dawdle():
     assert q_learning(model, 0, discount=1, mode="trajectory").policy == {0: "go"}
 
 
+def test_a_prize_that_random_moves_would_never_reach_is_found():
+    class Lock(Corridor):
+        def step(self, action):
+            self.place = self.place + 1 if action == 1 + self.place % 3 % 2 else 0
+            return np.array([self.place, 7]), float(self.place == 20), self.place == 20, False, {}
+
+    assert q_learning(Lock(None), discount=0.9, budget=10_000, seed=0).values[0, 7] == pytest.approx(0.9**19)
+
+
 def test_a_wrapper_is_not_bypassed():
     gymnasium = pytest.importorskip("gymnasium")
     env = gymnasium.wrappers.TransformReward(gymnasium.make("CliffWalking-v1"), lambda reward: 2 * reward)

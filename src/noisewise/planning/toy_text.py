@@ -73,7 +73,13 @@ class Episodes:
 
     def step(self, action: int) -> tuple[Any, Any, bool]:
         """The next state, the reward, and whether the episode is over, by its end or by a time limit."""
-        observation, reward, terminated, truncated, _ = self._env.step(action)
+        returned = self._env.step(action)
+        if not (isinstance(returned, tuple | list) and len(returned) == 5):
+            raise UsageError(
+                "`step` must return (observation, reward, terminated, truncated, info), as in Gymnasium, not "
+                f"{reprlib.repr(returned)}."
+            )
+        observation, reward, terminated, truncated, _ = returned
         return None if terminated else _as_state(observation), reward, bool(terminated or truncated)
 
 

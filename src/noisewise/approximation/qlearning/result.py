@@ -55,9 +55,10 @@ class QValues:
             elif state not in policy or rank > highest[state]:
                 policy[state], highest[state] = action, rank
         best = {state: math.nan if state in q else 0.0 for state in index.states if state is not None}
-        message = (
-            f"Every pair was visited at least {int(visits.min()):,} times." if len(visits) else "Nothing is known."
-        )
+        message = "Nothing is known."
+        if len(visits):
+            least = int(visits.min())
+            message = f"Every pair was visited at least {'once' if least == 1 else f'{least:,} times'}."
         if unvisited:
             message = (
                 f"{len(unvisited):,} of {len(visits):,} pairs were never visited, such as "
