@@ -2,9 +2,9 @@
 
 The bound is that of the best design, which makes every call at the root and is told the slope: σ / (|slope|·√n). Each
 run starts at a random point of the bounds, which are shifted at random, and a run that finds no root counts as a miss.
-The search does not plan for its budget, so one run is read after 40, 100 and 1,000 calls.
+`fading` counts the false roots of equations that only fade towards zero.
 
-    python benchmarks/approximation/few_calls.py {curves,held-out,wide,peers,systems} [--runs 200] [--budgets 40 100]
+    python benchmarks/approximation/few_calls.py {curves,held-out,wide,peers,systems,fading} [--budgets 40 100]
 
 `peers` needs `pip install questplus`.
 """
@@ -82,20 +82,13 @@ WIDE = {
 }
 
 
-def estimates(g, x0, bounds, budgets, seed):
-    """One for each budget. The last batch before each is cut short, and the search then goes on."""
-    finder, spent = RootFinder(x0, budgets[-1], bounds=bounds, seed=seed), 0
-    for budget in budgets:
-        while spent < budget:
-            points = finder.ask()[: budget - spent, 0]
-            finder.tell(g(points))
-            spent += len(points)
-        yield finder.estimate()
-
-
-def roots_of(problem, budgets, seed):
+def root_of(problem, budget, seed):
     rng = np.random.default_rng(seed)
-    return list(estimates(lambda x: problem.g(x, rng), *problem.placed(rng), budgets, seed))
+    x0, bounds = problem.placed(rng)
+    finder = RootFinder(x0, budget, bounds=bounds, seed=seed)
+    while len(points := finder.ask()):
+        finder.tell(problem.g(points[:, 0], rng))
+    return finder.estimate()
 
 
 def holds(root, truth):
@@ -115,9 +108,8 @@ def curves(seeds, budgets, problems=CURVES):
     header("Problem", budgets)
     for name, problem in problems.items():
         cells = []
-        for budget, roots in zip(
-            budgets, zip(*(roots_of(problem, budgets, s) for s in seeds), strict=True), strict=True
-        ):
+        for budget in budgets:
+            roots = [root_of(problem, budget, seed) for seed in seeds]
             error = ratio([root.x[0] for root in roots], problem, budget)
             held, lost = np.mean([(holds(root, problem.root), not root.found) for root in roots], axis=0)
             cells.append(f"{error:.2f}, {held:.1%}, {lost:.0%}")
@@ -174,6 +166,15 @@ def system_bound(g, root):
     return np.sqrt(np.diag(np.linalg.inv(jacobian.T @ np.linalg.solve(noise, jacobian))))
 
 
+def solved(g, unknowns, bounds, budget, seed):
+    rng = np.random.default_rng(seed)
+    x0 = rng.uniform(*bounds, unknowns)
+    finder = RootFinder(x0, budget, bounds=bounds, equations=g(x0[None], rng).size, seed=seed)
+    while len(points := finder.ask()):
+        finder.tell(g(points, rng))
+    return finder.estimate()
+
+
 def systems(seeds, budgets):
     print("Calls for each unknown. Each cell: how often a root was found; then error ÷ bound, and how often it holds.")
     header("Problem", budgets)
@@ -182,15 +183,51 @@ def systems(seeds, budgets):
         for budget in np.multiply(budgets, len(truth)).tolist():
             rows = []
             for seed in seeds:
-                rng = np.random.default_rng(seed)
-                x0 = rng.uniform(*bounds, len(truth))
-                finder = RootFinder(x0, budget, bounds=bounds, equations=g(x0[None], rng).size, seed=seed)
-                while len(points := finder.ask()):
-                    finder.tell(g(points, rng))
-                if (root := finder.estimate()).found:
+                if (root := solved(g, len(truth), bounds, budget, seed)).found:
                     rows.append([((root.x - truth) / spread) ** 2, (root.ci[:, 0] <= truth) & (truth <= root.ci[:, 1])])
             squares, held = np.mean(rows, axis=(0, 2)) if rows else (np.nan, np.nan)
             cells.append(f"{len(rows) / len(seeds):.0%}; {np.sqrt(squares * budget):.2f}, {held:.0%}")
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def noisy(*means, sd=1.0):
+    return lambda x, rng: np.transpose([mean(*x.T) for mean in means]) + sd * rng.standard_normal(x.shape)
+
+
+def mixed(x, y, share):
+    return 3 * np.exp(x) + share * (3 * y - x)
+
+
+FADING = {  # g, its unknowns and their bounds
+    "exp(x)": (noisy(np.exp, sd=0.3), 1, (-9, 3)),
+    "answers whose share levels off at the 75% that is asked": (
+        lambda x, rng: (rng.random(x.shape) < 0.75 * special.expit(x)) - 0.75,
+        1,
+        (-8, 12),
+    ),
+    "exp(x), mixed with a straight equation": (noisy(partial(mixed, share=-0.7), partial(mixed, share=2)), 2, (-5, 3)),
+    "a logistic curve, beside two straight equations": (
+        noisy(lambda x, y, z: special.expit(x), lambda x, y, z: y - 1, lambda x, y, z: y + z, sd=0.1),
+        3,
+        (-6, 6),
+    ),
+    "a bell, beside a curved equation (held out)": (
+        noisy(lambda x, y: np.exp(-((x + y) ** 2) / 8), lambda x, y: np.sqrt(x) - np.sqrt(y), sd=0.1),
+        2,
+        (0.1, 8),
+    ),
+}
+
+
+def fading(seeds, budgets):
+    print("Calls for each unknown. Each cell: how often a root is reported, and how often without a warning.")
+    header("Problem", budgets)
+    for name, (g, unknowns, bounds) in FADING.items():
+        cells = []
+        for budget in budgets:
+            roots = [solved(g, unknowns, bounds, budget * unknowns, seed) for seed in seeds]
+            found, unwarned = np.mean([(root.found, root.found and not root.warnings) for root in roots], axis=0)
+            cells.append(f"{found:.0%}, {unwarned:.0%}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
@@ -261,7 +298,7 @@ def peers(seeds, budgets):
 
 if __name__ == "__main__":
     studies = {"curves": curves, "held-out": partial(curves, problems=HELD_OUT), "wide": partial(curves, problems=WIDE)}
-    studies |= {"peers": peers, "systems": systems}
+    studies |= {"peers": peers, "systems": systems, "fading": fading}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--runs", type=int, default=200)

@@ -178,6 +178,16 @@ def test_bounds_that_are_far_too_wide_cost_few_calls():
     assert all(near(root, 14 / 3) for root in roots) and np.median([np.ptp(root.ci) for root in roots]) < 3
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_threshold_very_near_one_bound_costs_few_calls(way):
+    def seen(x, rng):
+        return (rng.normal(6) < way * x[0]) - 0.75
+
+    roots = [nw.find_root(seen, way * 4e4, 60, bounds=sorted([0, way * 1e5]), seed=seed) for seed in range(3)]
+    assert all(near(root, way * stats.norm(6).ppf(0.75)) for root in roots)
+    assert np.median([abs(way * root.x[0] - stats.norm(6).ppf(0.75)) for root in roots]) < 1
+
+
 def test_100_calls_solve_two_curved_equations():
     def circle(x):
         return np.column_stack([(x**2).sum(axis=1) - 8, x[:, 0] - x[:, 1]])
@@ -193,6 +203,13 @@ def test_one_equation_that_only_fades_leaves_several_without_a_root(budget):
         return np.column_stack([3 * np.exp(x[:, 0]), 3 * x[:, 1] - 1.5 * x[:, 0]])
 
     assert sum(solve(fading, [1, 1], budget, seed, bounds=(-9, 3)).found for seed in range(8)) <= 1
+
+
+def test_an_equation_that_fades_cannot_hide_in_a_mix_with_another():
+    def mixed(x):
+        return np.column_stack([3 * np.exp(x[:, 0]), 3 * x[:, 1] - x[:, 0]]) @ [[1, 0.5], [-0.7, 1]]
+
+    assert sum(solve(mixed, [1, 1], 3000, seed, bounds=(-5, 3)).found for seed in range(8)) <= 1
 
 
 def test_several_equations_name_the_bound_past_which_their_root_lies():
@@ -279,6 +296,20 @@ def test_divergence_is_reported(method):
 def test_bad_arguments_are_refused_by_name(arguments, cause):
     with pytest.raises(nw.UsageError, match=cause):
         nw.find_root(line, **{"x0": 0, "budget": 100, **arguments})
+
+
+def test_a_loss_among_the_last_calls_does_not_hide_the_root():
+    for last in range(90, 100):
+        losses = iter(np.arange(100) == last)
+        root = nw.find_root(lambda x, rng, losses=losses: line(x, rng) + 50 * next(losses), 0, 100, seed=0)
+        assert root.found and root.ci[0, 0] < 2.5 < root.ci[0, 1]
+
+
+def test_the_search_does_not_step_past_a_pole_when_it_has_both_signs():
+    def worth(rate, rng):
+        return sum(rng.normal(250, 40) / (1 + float(rate[0])) ** year for year in range(1, 6)) - 1000
+
+    assert near(nw.find_root(worth, 0, 50, seed=1), 0.0793)
 
 
 def test_a_rare_loss_after_a_quiet_spell_still_counts():

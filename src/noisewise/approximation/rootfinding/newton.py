@@ -18,7 +18,7 @@ from noisewise.approximation.rootfinding.base import (
     past_bounds,
     sample,
 )
-from noisewise.approximation.rootfinding.crossing import Crossing
+from noisewise.approximation.rootfinding.crossing import AT_BOUND, Crossing
 from noisewise.approximation.rootfinding.line_search import SIGNIFICANT, line_search
 from noisewise.approximation.rootfinding.local_fit import MOST_BLUR, LocalFit, Visit
 from noisewise.approximation.rootfinding.slope import Probes, Slope, noise_of, probe, survey
@@ -191,6 +191,7 @@ class Newton:
             interval = box.clip(fit.interval().T).T
             message, warnings = f"The root rests on {fit.calls:,} calls near it.", [CONTRADICTORY] * fit.contradictory
             warnings += [HURRIED] * (self._thrifty and bool(fit.noise.any()))
+            warnings += [AT_BOUND] * bool(self._crossing.cornered(fit).any())
             return RootEstimate(x=x, ci=interval, found=True, message=message, warnings=warnings)
         return RootEstimate.missing(self._x, f"No root was found: g is near zero where the search ended, but {reason}.")
 

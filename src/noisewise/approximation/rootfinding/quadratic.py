@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from noisewise.approximation.rootfinding.slope import noise_of, whitener
+from noisewise.approximation.rootfinding.slope import MOST_TRUST, noise_of, whitener
 from noisewise.arrays import Array
 
 BEND = 0.4  # the prior's size of a quadratic term, beside that of a linear one
 MISFIT = 0.07  # the size of the cubic term that is left out, likewise
 REACH = 4.0  # radii, beyond which calls are left out
+# Without spare equations, no weight moves the root. Noise taken as less alike than it is would only widen the region.
+FULL_TRUST = 0.99
 TAIL = 0.02  # on each side of an interval: less than 2.5%, as g is no quadratic
 
 
@@ -43,7 +45,7 @@ class Quadratic:
             raise np.linalg.LinAlgError
         (self._centre, self._axes), self._z, self._pairs = region, z, np.triu_indices(dim)
         self.spare = values.shape[1] - dim  # equations
-        noise = _noise(values, repeats[near], 1 / (1 + radii**2) ** 2)
+        noise = _noise(values, repeats[near], 1 / (1 + radii**2) ** 2, MOST_TRUST if self.spare else FULL_TRUST)
         for k in np.flatnonzero(np.diag(noise) == 0):
             if len(np.unique(values[:, k])) < 4:  # repeats of a yes or no are often all alike
                 noise[k, k] = values[:, k].var()
@@ -159,11 +161,11 @@ class Quadratic:
         return np.array(seen)
 
 
-def _noise(values: Array, repeats: Array, weights: Array) -> Array:
+def _noise(values: Array, repeats: Array, weights: Array, trust: float) -> Array:
     """The covariance of one call, from the differences between repeats."""
     values, weights, repeats = (each[repeats >= 0] for each in (values, weights, repeats))
     follows = repeats[1:] == repeats[:-1]
     if not follows.any():
         raise np.linalg.LinAlgError
     steps, weights = np.diff(values, axis=0)[follows], weights[1:][follows] / 1.5  # the differences overlap
-    return noise_of((steps.T * weights) @ steps / 2, float(weights.sum()))
+    return noise_of((steps.T * weights) @ steps / 2, float(weights.sum()), trust)

@@ -12,6 +12,7 @@ import numpy as np
 
 from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import CONTRADICTORY, FARTHEST, Asking, Batch, RootEstimate, past_bounds
+from noisewise.approximation.rootfinding.crossing import AT_BOUND, NARROW
 from noisewise.approximation.rootfinding.noise import allowance_for, rise_in
 from noisewise.approximation.rootfinding.quadratic import Quadratic, Region
 from noisewise.arrays import Array
@@ -108,7 +109,7 @@ class Regression:
     @property
     def _evidence_needed(self) -> float:
         """The standard errors by which each sign of g must show. Few calls can show little."""
-        return min(max(math.sqrt(self.spent / len(self._box.low)) / 7, 2.0), 3.5)
+        return min(max(math.sqrt(self.spent / len(self._box.low)) / 7, 2.25), 3.5)
 
     def estimate(self) -> RootEstimate:
         fit, box, centre = self._fit, self._box, self._region.centre
@@ -131,14 +132,15 @@ class Regression:
             return missing("g was not zero where the search ended. It may take a larger budget or a nearer start.")
         # At a bound there is no other side to look at.
         room = np.minimum(x - box.low, box.high - x)
-        cornered = room < np.minimum(2 * arms, np.linalg.norm(self._region.axes, axis=1) / 3)
+        radii = np.linalg.norm(self._region.axes, axis=1)
+        cornered = (room < np.minimum(2 * arms, radii / 3)) & (2 * arms < NARROW * (box.high - box.low))
         evidence = fit.evidence().max(axis=1).min() if cornered.any() else fit.evidence().min()
         if evidence < self._evidence_needed:
             return missing("g is near zero where the search ended, but it was not seen to change sign.")
 
         warnings, ends = [CONTRADICTORY] * fit.is_contradictory(), []
         if cornered.any():
-            warnings.append("The answer is at or near a bound, and the root may lie past it.")
+            warnings.append(AT_BOUND)
         for k, misses in enumerate(fit.misses().T):
             allowance, path = allowance_for(misses), rise_in(misses)
             ends.append(x[k] + [-1, 1] * (arms[k] * np.array(allowance.stretches) + abs(path) / 2 + 1e-15 * abs(x[k])))

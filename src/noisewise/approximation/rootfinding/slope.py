@@ -89,9 +89,9 @@ class Slope:
         return np.asarray(self.spans * np.linalg.norm(self._solver @ self._solver.T * errors, axis=1))
 
 
-def noise_of(scatter: Array, freedom: float) -> Array:
+def noise_of(scatter: Array, freedom: float, most_trust: float = MOST_TRUST) -> Array:
     """A covariance whose correlations are drawn towards zero, as far as the calls are too few to show them."""
-    trust = MOST_TRUST * freedom / (freedom + len(scatter))
+    trust = most_trust * freedom / (freedom + len(scatter))
     return np.asarray((trust * scatter + (1 - trust) * np.diag(np.diag(scatter))) / freedom)
 
 

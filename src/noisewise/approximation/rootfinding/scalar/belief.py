@@ -297,12 +297,13 @@ class Belief:
         rises = np.diagonal(self.means(draws, draws.roots + 0.01 / draws.rates))
         return float(np.median(np.abs(rises * draws.rates))) / 0.01
 
-    def evidence(self) -> Array:
+    def evidence(self, within: float = math.inf) -> Array:
         """By how many standard errors the calls show each sign of g: below the root, and above it. No curve is used."""
         x, count, means, _ = self._everywhere
         weights, seen = 1 / (self.noise**2 / count + (MISFIT * means) ** 2), []
         for side in (-1, 1):
-            beyond = np.flatnonzero(side * (x - self.focus.centre) > 0)[::-side]  # from the far end inwards
+            distances = side * (x - self.focus.centre)
+            beyond = np.flatnonzero((distances > 0) & (distances <= within))[::-side]  # from the far end inwards
             sums = side * self.direction * np.cumsum((weights * means)[beyond])
             seen.append(np.max(sums / np.sqrt(np.cumsum(weights[beyond])), initial=0.0))
         return np.array(seen)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from noisewise.approximation.arrays import Box
 from noisewise.approximation.rootfinding.base import FARTHEST, Asking, Batch, RootEstimate
 from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief, Focus, believe
 from noisewise.approximation.rootfinding.scalar.calls import Calls, monotone_fit
-from noisewise.approximation.rootfinding.scalar.verdict import evidence_needed, first_whole, judge
+from noisewise.approximation.rootfinding.scalar.scale import LogScale
+from noisewise.approximation.rootfinding.scalar.verdict import CLEAR, NEAR, evidence_needed, first_whole, judge
 from noisewise.arrays import Array
 
 GROWTH = 0.25  # a batch is this share of the calls so far, and half of that while the search closes in fast
@@ -19,7 +21,11 @@ DRAWS = 128
 MOST_BISECTIONS = 14  # that find g level
 PROBE_SHARE = 0.06  # of the calls on each side, which keep the slope local and show a drift
 SIGN_SHARE = 0.2  # the same for a side on which the sign of g is still in doubt
-SIDES_FROM = 12  # calls
+SIDES_FROM = 12, 30  # calls, of values and of yes or no
+CAREFUL = 100  # answers of yes or no, among which batches are half as large
+STRIDES = 2, 2, 2, 3, 4, 6, 10, 20, 50, 100  # by which the distance to a bound shrinks in turn
+PROMPT, REPEATS = 8, 6  # the most calls before such a run, and those that confirm it
+CROWDED = 100  # the span of the calls over the distance of a threshold from its bound, above which it gets a log scale
 _SHARES = np.array([0.01, 0.05, 0.15, 0.3, 0.42, 0.5, 0.58, 0.7, 0.85, 0.95, 0.99])
 _SPREADS = np.array([-5, -3, -2, 2, 3, 5])
 
@@ -33,6 +39,8 @@ class ScalarSearch:
         self._ends = max(low, x0 - farthest), min(high, x0 + farthest)
         self.calls = Calls()
         self._belief: Belief | None = None
+        self._box = box
+        self._scale: LogScale | None = None  # if there is one, every place here is on it
         self._outward = [self._step, self._step], [0, 0]  # for each side, the next step and the number taken
         self._owed = np.zeros(2)  # calls that are due below the root, and above it
         self._stretches = itertools.cycle([0.7, 1.5, 1.0, 3.0, 0.5])
@@ -48,6 +56,7 @@ class ScalarSearch:
             for end in filter(math.isfinite, self._bounds):
                 if end not in self.calls.places:
                     yield from self._call([end])
+            yield from self._gallop()
         else:
             focus = yield from self._close_in()
         while True:
@@ -61,11 +70,15 @@ class ScalarSearch:
             yield from self._widen()  # one of the signs may have been luck
 
     def _batch_size(self, settled: bool = False) -> int:
-        return max(1, int(GROWTH * self.calls.spent / (1 if settled else 2)))
+        careful = self.calls.outcomes is not None and self.calls.spent < CAREFUL
+        return max(1, int(GROWTH * self.calls.spent / (1 if settled else 2) / (2 if careful else 1)))
 
     def _call(self, points: list[float] | Array) -> Asking[None]:
         allowed = self._allowed(points)[: None if self._budget is None else max(self._budget - self.calls.spent, 1)]
-        self.calls.add(allowed, (yield Batch(allowed[:, None]))[:, 0])
+        self.calls.add(allowed, (yield Batch(self._unscaled(allowed)[:, None]))[:, 0])
+
+    def _unscaled(self, places: Array) -> Array:
+        return places if self._scale is None else np.clip(self._scale.x(places), self._box.low, self._box.high)
 
     def _allowed(self, points: list[float] | Array) -> Array:
         return np.asarray(np.clip(np.round(points) if self._integer else points, *self._ends))
@@ -75,8 +88,11 @@ class ScalarSearch:
         steps, turns = self._outward
         while open_sides := [side for side in (0, 1) if self.calls.places[-side] != self._ends[side]]:
             visits = self.calls.visits
-            if len(visits.x) > 2 and visits.mean.min() < 0 < visits.mean.max():
-                return
+            if len(visits.x) > 1 and visits.mean.min() < 0 < visits.mean.max():
+                if len(visits.x) == 2 and self.calls.count < self.calls.spent:  # g may be another curve past a failure
+                    yield from self._call([visits.x.mean()])
+                if len(self.calls.visits.x) > 2:
+                    return
             # The side on which g is clearly nearer to zero gets ahead by two turns.
             sizes = np.abs(visits.mean[[0, -1]]) if len(visits.x) > 2 else np.ones(2)
             side = min(open_sides, key=lambda side: turns[side] - 2.5 * (sizes[side] < 0.8 * sizes[1 - side]))
@@ -107,6 +123,34 @@ class ScalarSearch:
             near, far = sorted(ends - anchor, key=abs)
             point = anchor + far * (math.sqrt(near / far) or 1 / stride)
         return Focus(ends.mean(), np.ptp(ends) / 2, np.abs(sizes).min() / 4) if level > 2 else None
+
+    def _gallop(self) -> Asking[None]:
+        """Runs towards a bound that alone has given its answer. If that takes long, goes on by the logarithm."""
+        calls, (x, _, means, _) = self.calls, self.calls.visits
+        lone = [side for side in (0, -1) if np.sum(means * means[side] >= 0) == 1 and x[side] == self._bounds[side]]
+        if self._integer or len(lone) != 1 or calls.spent > min(calls.count, PROMPT):
+            return
+        bound, answer = x[side := lone[0]], means[side]
+
+        def differs(distance: float) -> Asking[bool]:
+            yield from self._call([bound + distance])
+            return calls.count == calls.spent and calls.outcomes is not None and calls.values[-1] != answer
+
+        distance = nearest = x[-2 if side else 1] - bound
+        for stride in STRIDES:
+            if not (yield from differs(distance := distance / stride)):
+                break
+            nearest = distance * stride
+        if not 1e-9 * abs(bound) < abs(distance) < np.ptp(x) / CROWDED or calls.count < calls.spent:
+            return
+        for _ in range(REPEATS):  # where someone guesses, a run of one answer is often luck
+            if not (yield from differs(nearest)):
+                return
+        self._scale = scale = LogScale(bound, abs(distance))
+        self.calls = Calls()
+        self.calls.add(scale.place(calls.points), calls.values)
+        self._x0, self._bounds, self._ends = (scale.place(each) for each in (self._x0, self._bounds, self._ends))
+        self._outward = [1.0, 1.0], [0, 0]
 
     def _scattered(self) -> Array:
         """For a g that has always given the same, or failed: the ends, and points between those that were tried."""
@@ -148,9 +192,14 @@ class ScalarSearch:
     def _side_calls(self, belief: Belief, size: int) -> Array:
         """Calls well to each side of the root."""
         count, (centre, spread, _) = self.calls.count, belief.focus
-        if count < SIDES_FROM:
+        if count < SIDES_FROM[belief.outcomes is not None]:
             return np.empty(0)
         doubted = belief.evidence() < evidence_needed(belief, (1.3 if belief.outcomes is None else 2.5) * count) + 0.3
+        near = NEAR * np.ptp(self.calls.visits.x)
+        facing = np.array([self._bounds[1] - centre, centre - self._bounds[0]]) < min(12 * spread, near)  # from a bound
+        if facing.any():
+            facing &= belief.evidence(within=near) < CLEAR + 0.7
+            doubted |= facing
         self._owed += size * np.where(doubted | bool(self.calls.rise), SIGN_SHARE, PROBE_SHARE)
         due = self._owed.astype(int)
         self._owed -= due
@@ -159,14 +208,15 @@ class ScalarSearch:
         distances = np.maximum(spread * np.where(doubted, stretch * count**0.5, 2 * count**0.25), self._integer)
         if self.calls.rise:  # or the root would pass them by
             distances += abs(self.calls.rise) / 4 / belief.slope()
-        points = centre + np.array([-1, 1]) * distances
+        points = centre + np.array([-1, 1]) * np.where(facing, np.minimum(2 * distances, 0.8 * near), distances)
         points = np.clip(points, *belief.reach)
         for _ in range(6 * (self.calls.count < self.calls.spent)):
             points = np.where(self.calls.chance_of_value(points) < 0.1, centre + 0.6 * (points - centre), points)
         return np.repeat(points, due)
 
     def estimate(self) -> RootEstimate:
-        return judge(self.calls, self._belief, self._x0, self._bounds, self._integer)
+        found = judge(self.calls, self._belief, self._x0, self._bounds, self._integer)
+        return replace(found, x=self._unscaled(found.x), ci=self._unscaled(found.ci) if found.found else found.ci)
 
     def turns_back(self) -> bool:
         """Whether no root has been found, and the calls show that g is not monotone."""

@@ -11,11 +11,16 @@ from noisewise.approximation.rootfinding.base import RootEstimate
 from noisewise.approximation.rootfinding.noise import Allowance, allowance_for
 from noisewise.approximation.rootfinding.scalar.belief import MISFIT, Belief
 from noisewise.approximation.rootfinding.scalar.calls import Calls, Visits
+from noisewise.approximation.rootfinding.scalar.losses import Losses
 from noisewise.arrays import Array
 from noisewise.stats import doubts
 
 LEAST_CALLS = 10
-TAIL = 0.018  # of the posterior on each side: less than 2.5%, as the true curve is none of those in it
+# Of the posterior on each side: less than 2.5%, as the true curve is none of those in it. Answers of yes or no show
+# their slope only over a wide stretch, where the curve's shape counts more.
+TAIL, YES_OR_NO_TAIL = 0.018, 0.013
+CLEAR = 2.5  # standard errors, below which a sign gets a warning
+NEAR = 0.2  # of the span of the calls: a root at a bound must show a sign within this
 OUTSIDE = 0.98  # the share of the posterior past a bound at which there is said to be no root within
 SURE = 4.0  # standard errors by which a sign is beyond doubt, however often it is looked for
 FEW = 1_000  # calls, among which a rare outcome is easily missed
@@ -34,9 +39,9 @@ def first_whole(root: Any) -> Any:
 def evidence_needed(belief: Belief, count: float) -> float:
     """The standard errors by which each sign must show. Few calls can show little, and a rare outcome less."""
     if belief.outcomes is None:
-        return min(math.sqrt(count) / 3.5, SURE)
+        return min(math.sqrt(count) / 2.9, SURE)
     odds = -belief.outcomes[0] / belief.outcomes[1]
-    return min(math.sqrt(count * min(odds, 1 / odds)) / 7, SURE)
+    return min(math.sqrt(count * min(odds, 1 / odds)) / min(max(420 / count, 4.5), 7), SURE)
 
 
 def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, float], integer: bool) -> RootEstimate:
@@ -54,9 +59,9 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
 
     root = belief.focus.centre
     allowance = _allowance(calls, belief)
-    arms = np.max(
-        [np.array([-1, 1]) * (each.quantiles([TAIL, 1 - TAIL]) - root) for each in (belief.wary, belief.likely)], axis=0
-    )
+    tail = TAIL if belief.outcomes is None else YES_OR_NO_TAIL
+    reaches = [each.quantiles([tail, 1 - tail]) - root for each in (belief.wary, belief.likely)]
+    arms = np.max(np.array([-1, 1]) * reaches, axis=0)
     arms = allowance.widened(arms, belief.direction)
     if calls.rise:
         arms += abs(calls.rise) / 2 / belief.slope()
@@ -65,7 +70,12 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     if (leap := belief.leap()) is not None:
         arms = np.maximum(arms, [root - leap[0] - integer, leap[1] - root])
     past = belief.wary.share_below(bounds[0]), 1 - belief.wary.share_below(bounds[1])
-    evidence = belief.evidence()
+    evidence, needed = belief.evidence(), evidence_needed(belief, calls.count)
+    if belief.outcomes is None:
+        losses = Losses(calls)
+        evidence = np.maximum(evidence, losses.evidence(belief.direction))
+        if (unfitted := losses.doubts()).any():
+            arms = np.maximum(arms, unfitted[:: -belief.direction] / belief.slope())
     if max(past) > 0.5 and _has_both_signs(visits, belief.noise):
         return missing(root, f"No root was found, though g has both signs. {_ABRUPT}")
     for side in (0, 1):
@@ -73,10 +83,14 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
             where = f"{_SIDES[side]} the {_BOUNDS[side]}"
             return missing(root, f"No root lies within the bounds: the slope points {where}. Look there.")
 
-    # Where a narrow interval reaches a bound, there is no other side to look at.
+    # Where a narrow interval is close to a bound, there is no other side to look at.
     room = np.array([root - bounds[0], bounds[1] - root])
-    cornered = (room < 2 * arms[::-1] + integer) & (arms[::-1] < np.ptp(visits.x) / 5) & (evidence[::-1] > SURE - 1)
-    if (unseen := (evidence < evidence_needed(belief, calls.count)) & ~cornered).any():
+    near = NEAR * np.ptp(visits.x)
+    cramped = room < np.clip(near / 2, 2 * arms[::-1], 6 * arms[::-1]) + integer
+    cornered = cramped & (arms[::-1] < near) & (evidence[::-1] > SURE - 1)
+    # A g that only fades towards the bound shows no sign so near it. Few calls cannot tell, and leave it to a warning.
+    cornered &= belief.evidence(within=max(near, integer))[::-1] >= CLEAR * min(calls.count / 80 - 0.75, 1)
+    if (unseen := (evidence < needed) & ~cornered).any():
         return missing(root, _no_crossing(calls, belief, unseen, room < 0))
 
     ends = root + np.array([-1, 1]) * (arms + 4e-16 * abs(root))
@@ -86,7 +100,7 @@ def judge(calls: Calls, belief: Belief | None, x0: float, bounds: tuple[float, f
     for side in (0, 1):
         if cornered[side] and room[side] < arms[side]:
             warnings.append(f"The interval reaches the {_BOUNDS[side]}, and the root may lie {_SIDES[side]} it.")
-        elif evidence[side] < 2 and not cornered[side]:
+        elif evidence[side] < CLEAR:
             warnings.append(
                 f"The sign of g {_SIDES[side]} the root is not yet clear. If g levels off there, the root may be "
                 "further out, or there may be none. More calls would tell."
