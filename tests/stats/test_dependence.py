@@ -89,3 +89,9 @@ def test_only_the_pairs_that_are_named_show_a_correlation():
 def test_a_trend_is_reported_where_the_regression_of_its_normal_scores_is_significant():
     for values in np.random.default_rng(0).normal(size=(60, 20)) + np.linspace(0, 2.4, 20):
         assert (trend(values) != 0) == (stats.linregress(np.arange(20), normal_scores(values)).pvalue < 0.005)
+
+
+def test_echoes_must_be_both_twice_as_many_as_expected_and_beyond_chance():
+    values = np.random.default_rng(0).integers(2, size=4000)
+    values[1::4] = values[::4]  # beyond chance, but few
+    assert echoes(values) == echoes(np.array([1, 1, 1, 2, 3, 4, 5, 6.0])) == 0

@@ -32,3 +32,9 @@ def test_failures_that_strike_all_alike_seldom_make_a_setting_flaky(size):
     counts = np.random.default_rng(0).binomial(20, 0.3, (300, size))
     rate = np.mean([flaky(failed, np.full(size, 20))[0] for failed in counts])
     assert rate < 0.05 + 3 * math.sqrt(0.05 * 0.95 / 300)
+
+
+def test_a_gap_under_ten_points_is_not_flaky_however_sure():
+    assert not is_flakier(Tally(2900, 10_000), Tally(2000, 10_000))
+    assert is_flakier(Tally(3100, 10_000), Tally(2000, 10_000))
+    assert Tally(5, 30).without(Tally(2, 10)) == (3, 20)

@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
-from noisewise.stats.informed import hidden_arms, skew_evidence
+from noisewise.stats.informed import HALVING, HIDDEN, LOG_ODDS, hidden_arms, skew_evidence
 from noisewise.stats.intervals import mean_interval
 from noisewise.stats.surroundings import Noise
 
@@ -49,3 +49,15 @@ def test_a_plain_tail_of_low_losses_lengthens_the_lower_arm():
     sample = -stats.expon.ppf(np.linspace(0.01, 0.99, 30))
     below, above = hidden_arms(sample, sample, Noise(), 30) / (2 * stats.sem(sample))
     assert below > 2 and above < 0.1
+
+
+def test_with_no_residuals_each_arm_is_students_times_the_need_and_the_chance_of_a_tail():
+    student = stats.t.ppf(0.975, 4) * stats.sem(EVEN)
+    chances = special.expit(np.add(LOG_ODDS, skew_evidence(EVEN)))
+    assert hidden_arms(EVEN, EVEN, Noise(), 5) == pytest.approx(student * (1 + HIDDEN / math.sqrt(5)) * chances)
+
+
+def test_residuals_lift_only_the_doubt_that_their_shape_speaks_against():
+    residuals = 0.5 * stats.expon.ppf(np.linspace(0.02, 0.98, 5 + HALVING))
+    below, above = hidden_arms(EVEN, EVEN, Noise(residuals), 5) / hidden_arms(EVEN, EVEN, Noise(), 5)
+    assert above == pytest.approx(0.5) and below < 0.1

@@ -33,3 +33,8 @@ def test_the_longer_arm_ends_where_halls_transformation_reaches_students_quantil
     skew, t = stats.moment(sample, 3) / sample.std(ddof=1) ** 3 / np.sqrt(30), stats.t.ppf(0.975, 29)
     short, long = np.abs(np.array(mean_interval(sign * sample).ci) - sign * sample.mean())[::sign] / stats.sem(sample)
     assert (short, -long + skew * long**2 / 3 - skew**2 * long**3 / 27 + skew / 6) == pytest.approx((t, -t))
+
+
+def test_any_two_values_get_the_exact_interval_in_their_own_units():
+    value, ci = two_valued_interval([3, 3, 7, 3, 7], 3, 7)
+    assert (value, *ci) == pytest.approx((4.6, *(3 + 4 * np.array(stats.binomtest(2, 5).proportion_ci()))))

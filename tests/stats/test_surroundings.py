@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from noisewise.stats.dependence import CAUTION
 from noisewise.stats.informed import REACH, informed_interval, tail_arms
@@ -118,3 +118,14 @@ def test_a_faint_skew_counts_in_part():
     errors = stats.skew(residuals) / math.sqrt(6 / 120)
     assert 1.1 < errors < 2.4
     assert tail_arms(Noise(residuals), 4) == pytest.approx([0, REACH * residuals.std() / 2 * (errors - 1) / 1.5])
+
+
+def test_a_memory_lengthens_the_arm_that_a_tail_sets_too():
+    residuals, pair = np.append(np.linspace(-1, 1, 49), 500), FRESH[:2]
+    alone, remembering = (informed_interval(pair, NONE, Noise(residuals, rho)).ci[1] - pair.mean() for rho in (0, 0.6))
+    assert remembering / alone == pytest.approx(math.sqrt(1.6))
+
+
+def test_noise_that_wanders_is_seldom_taken_for_a_drift():
+    series = signal.lfilter([1], [1, -0.9], np.random.default_rng(1).normal(size=(30, 200)))
+    assert sum(around(lambda x, t, noise=noise: noise).drift != 0 for noise in series) <= 4

@@ -9,6 +9,8 @@ from scipy import stats
 import noisewise as nw
 from noisewise.search import Observation
 from noisewise.search.history import History
+from noisewise.stats.dependence import variance_inflation
+from noisewise.stats.surroundings import Noise
 from noisewise.task.space import Space
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.schedule import Reserve
@@ -102,3 +104,33 @@ def test_an_answer_is_feasible_only_if_the_whole_interval_keeps_the_limit(limit,
     values = iter(10 + np.tile([-1, -0.5, 0.5, 1], 3))
     result = nw.minimize(lambda x: {"y": 0, "z": next(values)}, [(0, 0)], 12, target="y", limits={"z": limit})
     assert words in result.message and result.feasible == ("keeps" in words)
+
+
+def test_runs_of_x0_are_spread_evenly_among_those_of_the_answer():
+    verdict = Verdict(MIDDLE, History(1), np.array([0.9]), Reserve(9, 3), space=LINE, paired=False)
+    assert [turn for turn in range(12) if verdict.ask()[2] == "baseline"] == [1, 5, 9]
+
+
+def test_the_paired_interval_for_the_gain_is_stretched_as_much_as_the_answers():
+    shared, gains = [None, 100.1, 100.2, 100.4, 109], [None, 1, 2, 3, 4]
+    verdict = verdict_after([], lambda at, block: shared[block] + gains[block] * (at > 0.5), np.array([0.9]), True)
+    verdict.evidence().noise = lambda point: Noise(correlation=0.6)
+    stretch = math.sqrt(variance_inflation(0.6, 4))
+    assert np.ptp(verdict.improvement().ci) == pytest.approx(stretch * 2 * stats.t.ppf(0.975, 3) * stats.sem(gains[1:]))
+
+
+def test_the_rivals_that_lend_their_scatter_are_those_at_the_answers_level():
+    quiet = [(place / 100, 50 + place + side) for place in range(1, 5) for side in (-1, 1)]
+    loud = [(0.9, -900), (0.9, 800)]
+    assert interval([*quiet, *loud], [49.99, 50.01]) == pytest.approx(interval(quiet, [49.99, 50.01]))
+
+
+def test_one_fresh_run_is_enough_only_if_it_repeats_what_the_search_saw():
+    def estimate(searched):
+        history = History.of(1, (Observation(np.array([at]), value, -1 - n) for n, (at, value) in enumerate(searched)))
+        verdict = Verdict(MIDDLE, history, None, Reserve(1, 0), space=LINE, paired=False)
+        verdict.tell(Observation(MIDDLE, 2.0, 1), verdict.ask()[2])
+        return verdict.estimate()
+
+    assert estimate([(0.5, 2), (0.1, 3), (0.2, 4)]) == (2, (2, 2))
+    assert estimate([(0.1, 3), (0.2, 4)]) is estimate([(0.5, 2), (0.1, 3), (0.1, 4)]) is None

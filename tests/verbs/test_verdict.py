@@ -265,3 +265,10 @@ def test_runs_that_never_differed_do_not_rule_out_a_rare_loss():
     assert "a rare far one is not ruled out" in run(bowl).message
     choice = nw.select(lambda option: option, [1.5, 2.5], tolerance=0.1, progress=False)
     assert choice.decided and f"fewer than 1 run in {choice.table[0].count // 3} " in choice.message
+
+
+def test_an_ordinary_run_has_no_note_but_why_it_ended_and_what_could_have_gone_unseen():
+    rng = np.random.default_rng(0)
+    ended, unseen = run(lambda x: bowl(x) + rng.normal(), x0=[0.9, 0.9]).message.split(". ")
+    assert ended == "The budget is spent" and "could have gone unseen" in unseen
+    assert "No input made a difference" in run(lambda x: 7.5).message
