@@ -77,7 +77,7 @@ class Hunt:
             if promise.max() <= promises[-2].max(initial=0) or len(found) > STEPS or self._every_setting is not None:
                 break
             seen, climbers = np.vstack([seen, points]), points[np.argsort(-promise)[:CLIMBERS]]
-            points = unseen(terrain.allowed(self._neighbours(climbers, rng)), seen)
+            points = unseen(terrain.allowed(self.neighbours(climbers, rng)), seen)
         shortlist = np.argsort(-np.concatenate(promises))[:count]
         return Entrants(*(column[shortlist] for column in Entrants.joined(*found)))
 
@@ -85,7 +85,7 @@ class Hunt:
         """The leader, or a setting that has not been run and beats it by more than the model's doubt."""
         best, terrain = standings.leaders[0], standings.terrain
         for _ in range(self._task.space.dim):
-            others = unseen(terrain.allowed(self._neighbours(best[None], rng)), standings.settings.points)
+            others = unseen(terrain.allowed(self.neighbours(best[None], rng)), standings.settings.points)
             points = np.vstack([best, others[terrain.chance(others) > SURE]])
             mean, variance = standings.model.marginal(points)
             if not (index := np.argmin(mean + standings.toll(points) + CAUTION * np.sqrt(variance))):
@@ -112,12 +112,12 @@ class Hunt:
         leaders, dim = standings.leaders, self._task.space.dim
         parents = leaders[rng.integers(min(len(leaders), PARENTS), size=MUTANTS)]
         mutants = np.where(rng.random(parents.shape) < MUTATIONS / dim, rng.random(parents.shape), parents)
-        guesses = [self._neighbours(leaders[:STARTS], rng), mutants, rng.random((STRANGERS, dim))]
+        guesses = [self.neighbours(leaders[:STARTS], rng), mutants, rng.random((STRANGERS, dim))]
         if self._task.start is not None:  # and leaders that go part of the way back to x0
             guesses.append(np.where(rng.random(parents.shape) < rng.random((MUTANTS, 1)), self._task.start, parents))
         return standings.terrain.allowed(np.vstack(guesses))
 
-    def _neighbours(self, points: Array, rng: np.random.Generator) -> Array:
+    def neighbours(self, points: Array, rng: np.random.Generator) -> Array:
         changes = rng.permutation(len(self._axes))[:MAX_CHANGES]
         neighbours = np.repeat(points[:, None], len(changes), axis=1)
         neighbours[:, np.arange(len(changes)), self._axes[changes]] = self._places[changes]

@@ -33,13 +33,12 @@ def prospect(lead: Array, sd: Array) -> Array:
 class Pool(ABC):
     """Candidates under one model. Taking one lowers the model's doubt as its measurement will, so the next differs.
 
-    The last `pending` of the `points` are being measured already. Each is valued as if it got `runs` runs.
+    The last `pending` of the `points` are being measured already. With a model for each of several goals, the goals are
+    the last axis of the means' `covariance`, and the first of the measurements' `noise` variance.
     """
 
-    def __init__(self, model: GaussianProcess, points: Array, pending: int, runs: float) -> None:
-        self._points = points
-        self._mean, self._covariance = model.joint(points)
-        self._noise = model.noise_variance(self._mean) / runs
+    def __init__(self, points: Array, covariance: Array, noise: Array, pending: int) -> None:
+        self._points, self._covariance, self._noise = points, covariance, noise
         self._open = np.ones(len(points), bool)
         for index in range(len(points) - pending, len(points)):
             self._assume_measured(index)
@@ -60,21 +59,23 @@ class Pool(ABC):
 
     def _assume_measured(self, index: int) -> None:
         column = self._covariance[:, index]
-        self._covariance = self._covariance - np.outer(column, column) / (max(column[index], 0) + self._noise[index])
+        variance = np.maximum(column[index], 0) + self._noise[..., index]
+        self._covariance = self._covariance - column[:, None] * column / variance
         self._open &= (self._points != self._points[index]).any(axis=1)
 
 
 class Knowledge(Pool):
     """Values a point by what it tells of all the answers: the knowledge gradient (Frazier, Powell and Dayanik, 2009).
 
-    The first of the `points` are the possible answers.
+    The first of the `points` are the possible answers. Each point is valued as if it got `runs` runs.
     """
 
     def __init__(self, model: GaussianProcess, points: Array, success: Array, pending: int, runs: float) -> None:
-        super().__init__(model, points, pending, runs)
+        mean, covariance = model.joint(points)
+        super().__init__(points, covariance, model.noise_variance(mean) / runs, pending)
         self._success = success
         self._answers = np.flatnonzero(success >= min(SAFE, success.max()))[:MAX_ANSWERS]
-        self._regret = (self._mean[self._answers] - self._mean[self._answers].min()).astype(np.float32)
+        self._regret = (mean[self._answers] - mean[self._answers].min()).astype(np.float32)
 
     def _worth(self, sd: Array) -> Array:
         shifts = self._covariance[self._answers] / sd  # (answer, candidate): the mean's move per unit of surprise
@@ -102,7 +103,9 @@ class Challenge(Pool):
         boldness: float,
         reusable: int,
     ) -> None:
-        super().__init__(model, points, pending, runs=2)  # one run of a close rival never looks worth it
+        mean, covariance = model.joint(points)
+        # As if it got two runs: one run of a close rival never looks worth it.
+        super().__init__(points, covariance, model.noise_variance(mean) / 2, pending)
         self._leads, self._weights, self._boldness, self._reusable = leads, weights, boldness, reusable
 
     def take(self) -> Array:

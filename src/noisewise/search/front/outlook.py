@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import moocore
 import numpy as np
@@ -12,33 +11,24 @@ import numpy as np
 from noisewise.arrays import Array
 from noisewise.search.auto.knowledge import SAFE
 from noisewise.search.auto.terrain import Terrain
-from noisewise.search.front.volume import MARGIN, extent_of, handful
+from noisewise.search.front.view import Reach, View
+from noisewise.search.front.volume import handful
+from noisewise.search.front.warp import Warp, fit_warped
 from noisewise.search.history import History
+from noisewise.search.settings import unseen
 from noisewise.search.surrogate.gp import GaussianProcess, fit
 from noisewise.search.surrogate.levels import coarse
+from noisewise.search.surrogate.outliers import without_broken
 from noisewise.search.surrogate.summary import MAX_SITES, sites_of
-from noisewise.task.inputs import Choice
 from noisewise.task.space import Space
 
 STEPS = 200  # random ones in each round of the hunt for the best few settings
-SHOWN = 2.0  # standard deviations of the model, by which a conflict counts as shown
 TRIFLE = 0.01  # of the gap between a goal's best and its usual value: too little to be worth a second setting
 BLUR = 2.0  # standard deviations of a goal's best mean, within which other values are as good
 CAUTIOUS_BLUR = 0.25  # of that, for means that have been made worse by their doubt already
 MOST_BLUR = 0.06  # of the goal's whole range
 FEW_RUNS = 100
-
-
-class View(NamedTuple):
-    """The part of each goal's range in which hypervolume is counted, on its model's scale. Lower is better."""
-
-    low: Array
-    unit: Array
-    blur: Array
-
-    def of(self, levels: Array) -> Array:
-        """The goals are the last axis. The view runs from 0 to 1."""
-        return np.asarray((levels - self.low) / self.unit)
+SURE = 0.97  # the chance of success that an answer needs if it has not been run, and others have failed
 
 
 class Outlook:
@@ -63,22 +53,27 @@ class Outlook:
         self.space, self.terrain = space, terrain
         rows = _worth_modelling(goals)
         pool = max(repeats, math.ceil(len(rows) / MAX_SITES))
-        few = len(rows) <= FEW_RUNS
-        self._few: bool = few
-        modelled = _as_numbers(space) if few and coarse(space).all() else space
-        starts = earlier.models if earlier and earlier._few == few and not (rethink and few) else [None] * len(goals)
+        self.tabular = bool(coarse(space).all())
+        afresh = earlier is None or (rethink and len(rows) <= FEW_RUNS)
         self.models: list[GaussianProcess] = []
+        self._warps: list[Warp] = []  # of a table's goals
         for goal, runs in enumerate(goals):
-            sites = sites_of(runs.points[rows], runs.values[rows], runs.seeds[rows], None, pool, runs.errors[rows])
-            # A front has values that are bad on this goal, and those must keep their own scale.
-            worst = np.median(sites.values) if earlier is None else earlier._reference[goal]
-            self.models.append(fit(modelled, sites, starts[goal], float(worst)))
+            start = None if afresh or earlier is None else earlier.models[goal]
+            values = without_broken(runs.points[rows], runs.values[rows]) if self.tabular else runs.values[rows]
+            sites = sites_of(runs.points[rows], values, runs.seeds[rows], None, pool, runs.errors[rows])
+            if self.tabular:
+                model, warp = fit_warped(space, sites, start, earlier._warps[goal] if earlier else None)
+                self._warps.append(warp)
+            else:  # a front has values that are bad on this goal, and those must keep their own scale
+                model = fit(space, sites, start, float(earlier.view.corner[goal] if earlier else np.median(values)))
+            self.models.append(model)
+        self._failures = bool(np.isnan(goals[0].values).any())
         self.chosen: Array = np.empty((0, space.dim)) if earlier is None else earlier.chosen
-        self.known: Array = np.unique(terrain.allowed(np.vstack([sites.points, self.chosen])), axis=0)
+        self.tried: Array = np.unique(terrain.allowed(sites.points), axis=0)
+        self.known: Array = np.vstack([self.tried, unseen(self.chosen, self.tried)])
         means, variances = np.swapaxes([model.marginal(self.known) for model in self.models], 0, 1)
         doubts = np.sqrt(variances[np.arange(len(means)), means.argmin(axis=1)])
         self._blur, self._worst = np.minimum(BLUR * doubts, MOST_BLUR * np.ptp(means, axis=1)), means.max(axis=1)
-        self._reference: Array = np.full(len(goals), -np.inf)  # the far corner of the front, in the goals' own units
 
     def levels(self, points: Array, caution: float = 0.0) -> Array:
         """A row for each point: its means on the models' scales, made worse by `caution` times their doubt."""
@@ -89,41 +84,35 @@ class Outlook:
 
     def losses(self, levels: Array) -> Array:
         """In the goals' own units."""
-        return np.column_stack([model.to_value(column) for model, column in zip(self.models, levels.T, strict=True)])
+        values = [model.to_value(column) for model, column in zip(self.models, levels.T, strict=True)]
+        return np.column_stack(list(map(Warp.undo, self._warps, values)) or values)
 
-    def choose(
-        self, size: int, rng: np.random.Generator, rounds: int, *, wide: bool = False, caution: float = 0.0
-    ) -> Array:
-        """The safe settings that have the most hypervolume together, by ever closer random steps from those known.
-
-        The view spans the front or, if it is `wide`, all the settings that have been tried.
-        """
+    def choose(self, size: int, rng: np.random.Generator, rounds: int, reach: Reach, caution: float = 0.0) -> Array:
+        """The safe settings that have the most hypervolume together, by ever closer random steps from those known."""
         points, levels, chances = self.known, self.levels(self.known, caution), self.terrain.chance(self.known)
         blur = self._blur * (CAUTIOUS_BLUR if caution else 1)
         for done in range(rounds + 1):
-            safe = chances >= min(SAFE, chances.max())
-            blurred = np.maximum(levels[safe], levels[safe].min(axis=0) + blur)
-            low, extent = extent_of(blurred)
-            low, high = low - blur, low + extent
-            self._reference = self.losses((high + MARGIN * (high - low))[None])[0]
-            self.view = View(low, (np.maximum(high, self._worst) if wide else high) - low, blur)
+            safe = chances >= min(SAFE, chances[: len(self.tried) if caution and self._failures else None].max())
+            if caution and self._failures:  # a front often ends where the failures begin
+                safe[len(self.tried) :] &= chances[len(self.tried) :] >= SURE
+            self.view = View(levels[safe], self.losses, blur, self._worst, reach)
             wanted = 2 * size if done < min(2, rounds) else size
-            self.chosen = points[safe][handful(self.view.of(blurred), wanted)]
+            self.chosen = points[safe][handful(self.view.of(levels[safe].T).T, wanted)]
             if done < rounds:
                 steps = self.around(self.chosen, STEPS, 0.02 * 0.5**done, 0.7 * 0.6**done, rng)
                 points, levels = np.vstack([points, steps]), np.vstack([levels, self.levels(steps, caution)])
                 chances = np.append(chances, self.terrain.chance(steps))
         return self.chosen
 
-    def compromise(self, chosen: Array) -> Array | None:
-        """One of the points that is not shown to be behind another on any goal, if there is such a one."""
+    def compromise(self, chosen: Array, doubt: float) -> Array | None:
+        """One of the points that is behind no other on any goal by over `doubt` standard deviations, if any is."""
         shortfalls = []
         for model in self.models:
             mean, covariance = model.joint(chosen)
             best, variances = int(np.argmin(mean)), covariance.diagonal()
             sd = np.sqrt(np.maximum(variances + variances[best] - 2 * covariance[best], 0))
             usual = float(np.quantile(model.mean(self.known), 0.75))
-            shortfalls.append((mean - mean[best]) / (SHOWN * sd + TRIFLE * max(usual - mean[best], 1e-9)))
+            shortfalls.append((mean - mean[best]) / (doubt * sd + TRIFLE * max(usual - mean[best], 1e-9)))
         worst = np.max(shortfalls, axis=0)
         return chosen[np.argmin(worst)] if worst.min() <= 1 else None
 
@@ -139,12 +128,6 @@ class Outlook:
         neighbours = origins + rng.choice([-1, 1], shape) * space.gaps(origins)
         landings = np.where(space.categorical | (rng.random(shape) < 0.3), rng.random(shape), neighbours)
         return self.terrain.allowed(np.where(jumped, landings, origins + steps * moved))
-
-
-def _as_numbers(space: Space) -> Space:
-    """A few runs, spread along a whole front, cannot show an effect of each level. They can show the trends."""
-    inputs = zip(space.categorical, space.levels.tolist(), strict=True)
-    return Space([Choice(range(levels)) if choice else (0.0, 1.0) for choice, levels in inputs])
 
 
 def _worth_modelling(goals: Sequence[History]) -> Array:

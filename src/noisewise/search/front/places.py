@@ -7,33 +7,41 @@ import numpy as np
 from scipy import special
 
 from noisewise.arrays import Array
+from noisewise.search.auto.hunt import Hunt
 from noisewise.search.auto.knowledge import SAFE
 from noisewise.search.front.outlook import Outlook
+from noisewise.search.front.view import Reach
 from noisewise.search.front.volume import MARGIN, Gap
 from noisewise.search.settings import unseen
-from noisewise.search.surrogate.levels import coarse
 
 RIVALS = 12  # for each place, the setting that holds it included
 CLOSE_RIVALS = 3
 SURPRISES = 12  # and their mirror images
 STRETCH = 1.5  # of the surprises, which are weighted to make up for it. The far ones value long shots.
-BOLDNESS = 1.5  # times the models' doubt, in a wide view: it is there to find what they have overlooked
+WARY = 2
+GREED = 5  # the power of its promise, by which a point is drawn as a rival
+PARENTS = 12  # settings on a table's front, whose every neighbour is looked at
 RECORD = 2.0  # blurs, of which a new best on one goal gets no credit, since noise alone would give so much
 
 
 class Places:
-    """Outcomes here are in the outlook's view, and the goals are their first axis."""
+    """Outcomes here are levels on the models' scales, and the goals are their first axis.
 
-    def __init__(self, outlook: Outlook, size: int, rng: np.random.Generator, *, wide: bool, turn: int) -> None:
-        self._outlook, self._rng, self._boldness = outlook, rng, BOLDNESS if wide else 1.0
-        self._chosen = outlook.choose(size, rng, rounds=2, wide=wide)
+    `boldness` multiplies the models' doubt.
+    """
+
+    def __init__(
+        self, outlook: Outlook, size: int, rng: np.random.Generator, reach: Reach, boldness: float, turn: int
+    ) -> None:
+        self._outlook, self._rng, self._boldness = outlook, rng, boldness
+        self._chosen = outlook.choose(size, rng, 2, reach)
         self.view = outlook.view
         goals = len(outlook.models)
-        self._blurs = self.view.blur / self.view.unit
+        self.wariness = WARY if outlook.tabular else 2
         # Among real numbers, a goal at its floor has endless settings at which to chase its noise. So goals take turns.
-        may_lead = (np.arange(goals) == turn % goals) | coarse(outlook.space).all()
-        self._ignored = np.where(may_lead, RECORD * self._blurs, np.inf)
-        self._held = self._counted(self.view.of(outlook.levels(self._chosen)).T)
+        may_lead = (np.arange(goals) == turn % goals) | outlook.tabular
+        self._records = np.where(may_lead, RECORD, np.inf)
+        self._held = self._counted(outlook.levels(self._chosen).T)
         reference, places = np.full(goals, 1 + MARGIN), np.arange(len(self._chosen))
         # There is one place more, if there is room for it.
         self._gaps = [Gap(self._held.T[places != place], reference) for place in range(min(len(places) + 1, size))]
@@ -52,21 +60,32 @@ class Places:
         surprises = np.hstack([half, -half]).astype(np.float32)
         return self._boldness * surprises, special.softmax(-0.5 * (surprises**2).sum(axis=0) * (1 - STRETCH**-2))
 
-    def rivals(self) -> Array:
-        """For each place in turn: its holder, some neighbours, and points that are drawn by their chance to take it."""
-        outlook, chosen, rng = self._outlook, self._chosen, self._rng
-        near_front = outlook.known[moocore.pareto_rank(outlook.levels(outlook.known)) <= 1]
-        anywhere = np.clip(rng.uniform(-0.1, 1.1, (200, outlook.space.dim)), 0, 1)  # some on the bounds
-        steps = outlook.around(np.vstack([rng.choice(chosen, 250), rng.choice(near_front, 150)]), 400, 0.04, 2, rng)
-        points = unseen(np.vstack([outlook.terrain.allowed(anywhere, rng), steps]), chosen[:0])
+    def rivals(self, hunt: Hunt | None) -> Array:
+        """For each place in turn: its holder, some neighbours, and points that are drawn by their chance to take it.
+
+        On a table, the `hunt` climbs by changing one input at a time.
+        """
+        outlook, chosen, rng, allowed = self._outlook, self._chosen, self._rng, self._outlook.terrain.allowed
+        ranks = moocore.pareto_rank(outlook.levels(outlook.known))
+        anywhere = np.clip(rng.uniform(-0.15, 1.15, (300, outlook.space.dim)), 0, 1)  # some on the bounds
+        centres = np.vstack([rng.choice(chosen, 200), rng.choice(outlook.known[ranks <= 1], 120)])
+        if hunt:
+            changed = hunt.neighbours(rng.permutation(outlook.known[ranks == 0])[:PARENTS], rng)
+        else:  # the next piece of a broken front may lie far along one input
+            changed, rows = rng.choice(chosen, 120), np.arange(120)
+            axes = rng.integers(outlook.space.dim, size=len(rows))
+            changed[rows, axes] = anywhere[-1 - rows, axes]
+        steps = outlook.around(centres, len(centres), 0.04, 2, rng)
+        points = unseen(np.vstack([allowed(anywhere[:180], rng), allowed(changed), steps]), chosen[:0])
         promises = self._promises(points)
-        leaders = points[np.argsort(-promises, axis=1)[:, :2].ravel()]
-        if len(further := unseen(outlook.around(leaders, 200, 0.05, 0.7, rng), points)):
+        leaders = points[np.unique(promises.argmax(axis=1))]
+        steps = allowed(hunt.neighbours(leaders, rng)) if hunt else outlook.around(leaders, 200, 0.05, 0.7, rng)
+        if len(further := unseen(steps, points)):
             points, promises = np.vstack([points, further]), np.hstack([promises, self._promises(further)])
         holders = chosen[np.minimum(np.arange(len(self)), len(chosen) - 1)]
         # One call for all, since each can be slow under rules.
         close = outlook.around(holders, CLOSE_RIVALS * len(self), 0.05, 0.4, rng).reshape(-1, *holders.shape)
-        drawn = np.argsort(rng.exponential(size=promises.shape) / promises**2, axis=1)
+        drawn = np.argsort(-GREED * np.log(promises) - rng.gumbel(size=promises.shape), axis=1)
         others = points[drawn[:, np.arange(RIVALS - CLOSE_RIVALS - 1) % len(points)]]
         groups: Array = np.concatenate([holders[:, None], close.swapaxes(0, 1), others], axis=1)
         return groups.reshape(-1, outlook.space.dim)
@@ -78,16 +97,12 @@ class Places:
         if outlook.terrain.chance(self._chosen).max() < SAFE / 2:  # then safety is the gain
             return np.tile(np.maximum(chances**2, 1e-30), (len(self), 1))
         means, variances = np.swapaxes([model.marginal(points) for model in outlook.models], 0, 1)
-        sds = np.sqrt(variances) / self.view.unit[:, None]
-        draws = self._counted((self.view.of(means.T).T[:, None] + sds[:, None] * surprises[..., None]).astype("f4"))
+        draws = self._counted(means[:, None] + np.sqrt(variances)[:, None] * surprises[..., None]).astype("f4")
         promises = [
             weights @ np.maximum(gap.gain(draws) - gap.gain(self._held[:, min(place, len(self._chosen) - 1), None]), 0)
             for place, gap in enumerate(self._gaps)
         ]
-        return np.asarray(np.maximum(np.array(promises) * chances**2, 1e-30))
+        return np.asarray(np.maximum(np.array(promises) * chances**self.wariness, 1e-30))
 
-    def _counted(self, outcomes: Array) -> Array:
-        """Those near a goal's best are all alike."""
-        shape = (-1, *[1] * (outcomes.ndim - 1))
-        blur, ignored = (part.astype(outcomes.dtype).reshape(shape) for part in (self._blurs, self._ignored))
-        return np.asarray(np.minimum(np.maximum(outcomes, blur), outcomes + ignored))
+    def _counted(self, levels: Array) -> Array:
+        return self.view.of(levels, self._records)

@@ -9,29 +9,25 @@ from noisewise.search.auto.knowledge import SAFE, Pool, expected_gain
 from noisewise.search.front.outlook import Outlook
 from noisewise.search.front.places import RIVALS, Places
 
-NUDGE = 0.01  # of the view, to find the slope of a gain
+NEWS = 0.4  # the weight of what a point tells of other points, which is counted for every place
+NUDGE = 0.01  # of the front's extent, to find the slope of a gain
 
 
 class FrontPool(Pool):
     """The rivals for every place, under a model of each goal. Each is valued as if it got `runs` runs."""
 
-    def __init__(self, outlook: Outlook, places: Places, pending: list[Array], runs: float) -> None:
-        self._places, models, unit = places, outlook.models, places.view.unit
-        self._points = np.vstack([places.rivals(), *pending])
-        means, covariances = zip(*(model.joint(self._points) for model in models), strict=True)
+    def __init__(self, outlook: Outlook, places: Places, rivals: Array, pending: list[Array], runs: float) -> None:
+        self._places, models, points = places, outlook.models, np.vstack([rivals, *pending])
+        means, covariances = zip(*(model.joint(points) for model in models), strict=True)
         noises = np.array([model.noise_variance(mean) for model, mean in zip(models, means, strict=True)])
-        self._mean = places.view.of(np.column_stack(means)).T.astype(np.float32)  # (goal, point)
-        self._covariance = np.stack(covariances, axis=2) / unit**2  # (point, point, goal)
-        self._noise = noises / unit[:, None] ** 2 / runs + 1e-12  # (goal, point)
-        self._chances, self._open = outlook.terrain.chance(self._points), np.ones(len(self._points), bool)
+        super().__init__(points, np.stack(covariances, axis=2), noises / runs + 1e-14, len(pending))
+        self._mean, self._chances = np.array(means), outlook.terrain.chance(points)  # the first is (goal, point)
         self._groups = [slice(place * RIVALS, (place + 1) * RIVALS) for place in range(len(places))]
         self._slopes = [self._gains_and_slopes(place) for place in range(len(places))]
-        for index in range(len(self._points) - len(pending), len(self._points)):
-            self._assume_measured(index)
 
     def _worth(self, sd: Array) -> Array:
         # (goal, point, measured point): how far the first one's mean moves for each unit of surprise
-        shifts = (self._covariance.transpose(2, 0, 1) / sd[:, None]).astype(np.float32)
+        shifts = self._covariance.transpose(2, 0, 1) / sd[:, None]
         own = shifts.diagonal(axis1=1, axis2=2)
         (surprises, weights), worth = self._places.surprises(), 1e-9 * own.mean(axis=0, dtype=float)  # to break ties
         for place, rivals in enumerate(self._groups):
@@ -43,8 +39,8 @@ class FrontPool(Pool):
                 )
             )
             worth[rivals] += weights @ np.maximum(winner - holder, 0)
-            worth += self._news(place, shifts[:, rivals])
-        return np.asarray(worth * self._chances**2)
+            worth += NEWS * self._news(place, shifts[:, rivals])
+        return np.asarray(worth * self._chances**self._places.wariness)
 
     def _news(self, place: int, shifts: Array) -> Array:
         """What each point tells of the rivals for a place: their knowledge gradient, with gains taken to be linear."""
@@ -56,12 +52,7 @@ class FrontPool(Pool):
     def _gains_and_slopes(self, place: int) -> tuple[Array, Array]:
         """Of the rivals for a place. One that is unsafe has neither."""
         means, chances = self._mean[:, self._groups[place]], self._chances[self._groups[place]]
-        nudges, safe = NUDGE * np.eye(len(means))[..., None], chances >= min(SAFE, self._chances.max())
+        steps = NUDGE * self._places.view.spans
+        nudges, safe = np.diag(steps)[..., None], chances >= min(SAFE, self._chances.max())
         up, down = (self._places.gain(place, means[:, None] + sign * nudges) for sign in (1, -1))
-        return self._places.gain(place, means) * safe, (up - down) / (2 * NUDGE) * safe
-
-    def _assume_measured(self, index: int) -> None:
-        column = self._covariance[:, index]
-        variances = np.maximum(column[index], 0) + self._noise[:, index]
-        self._covariance = self._covariance - column[:, None] * column / variances
-        self._open &= (self._points != self._points[index]).any(axis=1)
+        return self._places.gain(place, means) * safe, (up - down) / (2 * steps[:, None]) * safe

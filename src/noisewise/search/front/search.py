@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from noisewise.arrays import Array
+from noisewise.search.auto.hunt import Hunt
 from noisewise.search.auto.modelled import OPEN_ENDED_PLAN, Modelled
 from noisewise.search.base import Observation, Proposal, SearchTask
 from noisewise.search.front.outlook import Outlook
 from noisewise.search.front.places import Places
 from noisewise.search.front.pool import FrontPool
+from noisewise.search.front.view import Reach
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels, Runs, fit_levels
 from noisewise.search.surrogate.levels import coarse
@@ -21,8 +23,15 @@ from noisewise.search.surrogate.summary import MAX_SITES
 
 OPENING_SHARE = 0.2  # of the points
 LOOK_AHEAD = 2  # runs; in strong noise, one alone never looks worth it
-WIDE_UNTIL, WIDE_EVERY = 0.6, 3  # the view is wide for this share of the budget, and then for one model in so many
-CAUTION = 0.5  # standard deviations of the model, by which the answer prefers what is known
+WIDE_UNTIL, WIDE_EVERY = 0.8, 3  # the view is wide for this share of the budget, and then for one model in so many
+WIDE, BOLDNESS = Reach(1.0, 5.0), 1.5  # the latter times the models' doubt: a wide view is to find what they overlook
+SPARE_PLACES = 4  # in a wide view of two goals; with more, each place costs far more time
+# The answer's view, and the standard deviations of the model by which it prefers what is known. On a table a far end
+# is easily missed, and a setting that has not been run is often a surprise.
+TABLE_REACH, TABLE_CAUTION = Reach(0.5, 1.5), 1.0
+REACH_RUNS, CAUTION = 8, 0.4  # among real numbers the ends get found, so the weight is these over the runs so far
+UNSEEN, UNSHOWN = 0.7, 2.0  # standard deviations of the model, within which a conflict is not seen, and not shown
+VAST = 1e4  # times all other values, for one that stands for a failure
 
 
 class FrontSearch(Modelled):
@@ -44,6 +53,7 @@ class FrontSearch(Modelled):
         self._size, self._instances = size, instances
         self._goals, self._ran_on = [History(space.dim) for _ in range(goals)], list[int]()
         self._outlook: Outlook | None = None
+        self._hunt = Hunt(task) if coarse(space).all() else None
         self._pools = 0
         self._waiting: Proposal | None = None
         self._last: Proposal | None = None
@@ -63,24 +73,33 @@ class FrontSearch(Modelled):
         for history, observation in zip(self._goals, observations, strict=True):
             history.add(observation)
         self._ran_on.append(observations[0].instance or 0)
-        # The loop asks of a value only whether there is one, and whether it ever differs.
-        self.tell(replace(observations[0], value=sum(observation.value for observation in observations)))
+        # The loop asks of a value only whether there is one, and whether it ever differs. These weights never cancel.
+        self.tell(replace(observations[0], value=sum(each.value / math.pi**k for k, each in enumerate(observations))))
 
     def recommend(self) -> Array:
+        return self.answer()[0]
+
+    def answer(self) -> tuple[Array, Array | None]:
+        """The points and, if the models cannot show that the goals conflict, the one that may do for all."""
         if np.isnan(self.history.values).all():
-            return self._best[None]
+            return self._best[None], None
         outlook = self.outlook()
-        chosen = outlook.choose(self._size, np.random.default_rng(0), rounds=5, caution=CAUTION)
-        # So few runs would show no conflict, however plain it is.
-        one = outlook.compromise(chosen) if len(self.history) >= 2 * self._space.dim + 2 else None
-        return chosen if one is None else one[None]
+        caution = TABLE_CAUTION if outlook.tabular else CAUTION
+        chosen = outlook.choose(self._size, np.random.default_rng(0), 5, self._close_reach(), caution)
+        if self._size == 1 or len(self.history) < 2 * self._space.dim + 2:  # no conflict would show, however plain
+            return chosen, None
+        one = outlook.compromise(chosen, UNSEEN)
+        return (chosen, outlook.compromise(chosen, UNSHOWN)) if one is None else (one[None], one)
 
     def outlook(self, *, rethink: bool = False) -> Outlook:
         history, goals = self.history, self._goals
         if (levels := self.levels()) is not None:
             goals = [self._levelled(runs, own) for runs, own in zip(goals, levels, strict=True)]
+        penalized = np.any([_penalties(runs.values) for runs in self._goals], axis=0)
+        if penalized.any() and not np.isnan(history.values[~penalized]).all():
+            goals = [_with_values(runs, np.where(penalized, np.nan, runs.values)) for runs in goals]
         pool = max(self._repeats, math.ceil(len(history) / MAX_SITES))
-        terrain = self._terrain.refitted(history.points, history.values, self._best, pool)
+        terrain = self._terrain.refitted(history.points, goals[0].values, self._best, pool)
         return Outlook(self._space, goals, terrain, self._outlook, self._repeats, rethink=rethink)
 
     def levels(self) -> list[Levels] | None:
@@ -98,7 +117,10 @@ class FrontSearch(Modelled):
         offsets, scales = ([part.get(i, np.nan) for i in self._ran_on] for part in (levels.offsets, levels.scales))
         offset, unit = levels.on_average(0), levels.on_average(1) - levels.on_average(0)
         values = offset + unit * (runs.values - offsets) / scales
-        return History.of(self._space.dim, map(Observation, runs.points, values, runs.seeds))
+        return _with_values(runs, values)
+
+    def _close_reach(self) -> Reach:
+        return TABLE_REACH if self._hunt else TABLE_REACH._replace(weight=min(REACH_RUNS / len(self.history), 1))
 
     def _stale(self, seen: int) -> float:
         return max(1, seen / (25 if seen <= 60 else 15))
@@ -111,6 +133,19 @@ class FrontSearch(Modelled):
         self._pools += 1
         wide = self._progress < WIDE_UNTIL or self._pools % WIDE_EVERY == 0
         self._outlook = outlook = self.outlook(rethink=wide)
-        places = Places(outlook, self._size, self._rng, wide=wide, turn=self._pools)
+        size = self._size + SPARE_PLACES * (self._progress < WIDE_UNTIL) // (len(self._goals) - 1)
+        reach, boldness = (WIDE, BOLDNESS) if wide else (self._close_reach(), 1.0)
+        places = Places(outlook, size, self._rng, reach, boldness, self._pools)
         self._terrain, self._best = outlook.terrain, outlook.chosen[len(outlook.chosen) // 2]
-        return FrontPool(outlook, places, pending, self._repeats * LOOK_AHEAD)
+        return FrontPool(outlook, places, places.rivals(self._hunt), pending, self._repeats * LOOK_AHEAD)
+
+
+def _with_values(runs: History, values: Array) -> History:
+    return History.of(runs.points.shape[1], map(Observation, runs.points, values, runs.seeds))
+
+
+def _penalties(values: Array) -> Array:
+    """Which values are one vast number, such as 1e9. A mere gulf is no sign here: a front may have one."""
+    distinct = np.unique(values[~np.isnan(values)])
+    vast = len(distinct) > 3 and distinct[-1] > VAST * np.abs(distinct[:-1]).max()
+    return np.asarray(values == (distinct[-1] if vast else np.nan))

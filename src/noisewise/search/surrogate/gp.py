@@ -150,6 +150,10 @@ class GaussianProcess:
         precision = (self._whitener**2).sum(axis=0)
         return self._targets - self._alpha / precision, 1 / precision
 
+    def misfit(self, targets: Array) -> float:
+        """The squared Mahalanobis length of other values at the sites, on the model's scale."""
+        return float(((self._whitener @ targets) ** 2).sum())
+
     @property
     def unexplained(self) -> float:
         """The noise that a value gets for each unit by which it exceeds the lowest."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from noisewise.result import format_setting
 from noisewise.stats.failures import Tally, flaky
+from noisewise.stats.intervals import difference_interval
 from noisewise.task.goals import Goals, signs_of
 from noisewise.task.limits import Limits
 from noisewise.verbs.pareto.front import FrontPoint
@@ -39,6 +40,15 @@ def sifted(
         ):
             kept.append(point)
     return _in_order(kept, goals), warnings
+
+
+def does_for_all(one: FrontPoint, points: Sequence[FrontPoint], goals: Goals) -> bool:
+    """Whether it is among the points, and is not shown to be behind another on any goal."""
+    return one in points and not any(
+        min(sign * end for end in difference_interval(one.metrics[name], other.metrics[name]).ci) > 0
+        for other in points
+        for name, sign in zip(goals, signs_of(goals), strict=True)
+    )
 
 
 def _broken_limit(point: FrontPoint, limits: Limits) -> str:

@@ -24,7 +24,7 @@ from noisewise.task.task import Task
 from noisewise.verbs.campaign.base import Campaign, Past
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.schedule import front_size, shuffled
-from noisewise.verbs.pareto.conclusion import NO_CONFLICT, sifted
+from noisewise.verbs.pareto.conclusion import NO_CONFLICT, does_for_all, sifted
 from noisewise.verbs.pareto.front import Front, FrontPoint, keeps
 from noisewise.verbs.pareto.verdict import (
     Candidate,
@@ -60,7 +60,7 @@ class Tradeoff(Campaign):
     def result(self, status: Status) -> Front:
         self.require_success()
         task, done = self.task, [trial for trial in self.trials if not trial.pending]
-        verdict = self._verdict or FrontVerdict(self._pick(), self.frame.start)
+        verdict = self._verdict or self._new_verdict()
         planned = [each for each in verdict.candidates if each.purpose == "confirm"]
         measured = [each for each in verdict.candidates if each.worked]
         fresh = dict(zip(measured, self._measured(measured, done), strict=True))
@@ -75,6 +75,9 @@ class Tradeoff(Campaign):
             points, dropped = sifted(
                 [fresh[each] for each in chosen], [each.tally for each in chosen], task.goals, task.limits
             )
+            one = None if verdict.compromise is None else fresh.get(verdict.compromise)
+            if agreed := one is not None and does_for_all(one, points, task.goals):
+                points = [point for point in points if point is one]
             baseline = None if verdict.baseline is None else fresh.get(verdict.baseline)
             warnings += dropped + doubts_about(chosen, () if task.instances else self._signs)
         else:
@@ -82,8 +85,9 @@ class Tradeoff(Campaign):
                 self._modelled([each.point for each in planned if each not in lost] or [planned[0].point], done),
                 None,
             )
+            agreed = len(planned) == 1 and verdict.compromise is not None and not lost
             notes.append("No fresh runs have confirmed the front, so its values are a model's, and may be optimistic.")
-        notes += [NO_CONFLICT] * (len(planned) == 1 and self.nfev - self.nfail > 1 and bool(task.space.dim))
+        notes += [NO_CONFLICT] * agreed
         if self._too_late:
             notes.append("What was added after the front was fixed has had no say. Raise the budget to use it.")
         return Front(
@@ -113,7 +117,7 @@ class Tradeoff(Campaign):
         if not for_verdict:
             self._pending[trial.id] = point, None
             return
-        self._verdict = self._verdict or FrontVerdict(self._pick(), self.frame.start)
+        self._verdict = self._verdict or self._new_verdict()
         self._verdict.assign(trial, point)
         self._fresh.add(trial.id)
 
@@ -128,7 +132,7 @@ class Tradeoff(Campaign):
         if self._verdict is None:
             if self._pending:  # any of them may be on the front
                 return None
-            self._verdict = FrontVerdict(self._pick(), self.frame.start)
+            self._verdict = self._new_verdict()
         candidate = self._verdict.whose_turn()
         # Its own random numbers, since the settings lend each other their scatter. Instances come in the same order.
         trial = self._issue(self.frame.setting(candidate.point), None, candidate.purpose)
@@ -162,10 +166,13 @@ class Tradeoff(Campaign):
                 ]
             )
 
-    def _pick(self) -> Array:
+    def _new_verdict(self) -> FrontVerdict:
+        frame = self.frame
         if self._search is None:
-            return np.empty((1, 0))
-        return np.unique([self.frame.settable(point) for point in self._search.recommend()], axis=0)
+            return FrontVerdict(np.empty((1, 0)), frame.start)
+        points, one = self._search.answer()
+        points = np.unique([frame.settable(point) for point in points], axis=0)
+        return FrontVerdict(points, frame.start, None if one is None else frame.settable(one))
 
     def _measured(self, candidates: Sequence[Candidate], done: Sequence[Trial]) -> list[FrontPoint]:
         task, guides = self.task, self._guides()

@@ -47,10 +47,14 @@ class Candidate:
 
 
 class FrontVerdict:
-    """The settings take turns, so that a drift falls on all alike."""
+    """The settings take turns, so that a drift falls on all alike.
 
-    def __init__(self, points: Array, x0: Array | None) -> None:
+    The `compromise` is the one of them that the search could not show to be behind another on any goal.
+    """
+
+    def __init__(self, points: Array, x0: Array | None, compromise: Array | None = None) -> None:
         self.candidates = [Candidate(point, "confirm") for point in points]
+        self.compromise = None if compromise is None else self._at(compromise)
         self.baseline = None if x0 is None else self._at(x0)
         if x0 is not None and self.baseline is None:
             self.candidates.append(baseline := Candidate(x0, "baseline"))
