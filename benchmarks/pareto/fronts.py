@@ -79,7 +79,18 @@ def show(runs):
     for run in runs:
         cells[run["budget"], list(problems()).index(run["problem"])][run["solver"]].append(run)
     ratios, errors = defaultdict(list), defaultdict(list)
-    heads = ["Budget", "Problem", "Points", "Floor", "Ours", *PEERS, "Ratio", "Above the floor", "CPU s: ours, BoTorch"]
+    heads = [
+        "Budget",
+        "Problem",
+        "Points",
+        "Floor",
+        "Ours",
+        *PEERS,
+        "Ratio",
+        "At the floor",
+        "Above the floor",
+        "CPU s: ours, BoTorch",
+    ]
     print("", *heads, "", sep=" | ")
     for (budget, place), cell in sorted(cells.items()):
         name, problem = list(problems().items())[place]
@@ -92,10 +103,11 @@ def show(runs):
         own, least = geometric_mean([problem.missed(run["settings"]) for run in ours]), floor(problem, size)
         best = min(missed.values(), default=np.nan)
         ratios[budget].append(own / best)
-        shares = [f"{100 * share:.1f}" if share else "–" for share in (least, own, *map(missed.get, PEERS))]
+        shares = [f"{100 * least:.1f}", f"{100 * own:.1f} ({len(ours)})"]
+        shares += [f"{100 * missed[peer]:.1f} ({len(cell[peer])})" if peer in missed else "–" for peer in PEERS]
         cpu = [f"{np.mean([run['cpu'] for run in each]):.1f}" for each in (ours, cell.get("qLogNEHVI")) if each]
-        both = f"{own / best:.2f}", f"{(own - least) / (best - least):.2f}"
-        print("", budget, name, size, *shares, *both, ", ".join(cpu), "", sep=" | ")
+        ratio = f"{own / best:.2f}", f"{least / best:.2f}", f"{(own - least) / (best - least):.2f}"
+        print("", budget, name, size, *shares, *ratio, ", ".join(cpu), "", sep=" | ")
         for run in ours:
             for x, said in zip(run["settings"], run["said"], strict=True):
                 errors[budget] += (np.array(said, float) - problem.mean(x)[:, None]).tolist()

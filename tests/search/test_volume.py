@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 import pytest
 
+from noisewise.search.front.view import Reach, View
 from noisewise.search.front.volume import Gap, extent_of, handful
 
 
@@ -26,3 +27,9 @@ def test_a_handful_is_the_best_of_all_subsets_or_nearly(goals, share):
 
 def test_a_point_that_wins_by_a_hair_on_one_goal_does_not_stretch_the_front():
     assert extent_of(np.array([[-1e-4, 9], [0, 1], [0.5, 0.3], [1, 0]]))[1] == pytest.approx([1, 1])
+
+
+def test_a_view_is_linear_in_the_goals_units_whatever_the_models_scale():
+    values = np.array([[1, 11], [2, 6], [6, 2], [11, 1]])
+    view = View(np.log(values), np.exp, np.zeros(2), np.log([11, 11]), Reach(0, 0))
+    assert view.of(np.log(values).T).transpose() == pytest.approx((values - 1) / 10, abs=0.01)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import noisewise as nw
+from noisewise.search.front.search import FrontSearch
 
 SQUARE = {"t": (0.0, 1.0), "b": (0.0, 1.0)}
 GOALS = {"minimize": ["cost"], "maximize": ["gain"]}
@@ -87,6 +88,28 @@ def test_a_conflict_that_shows_only_near_the_front_is_found():
     own = np.random.default_rng(0)
     found = nw.pareto(second_of_zitzler, [(0.0, 1.0)] * 5, 50, seed=0, **GOALS)
     assert np.ptp([point.x[0] for point in found.points]) > 0.6  # the front runs from 0 to 1
+
+
+def test_a_budget_with_room_for_one_point_claims_no_agreement():
+    assert "no conflict" not in nw.pareto(noisy, SQUARE, 7, seed=0, **GOALS).message
+
+
+def test_the_front_keeps_out_of_failures_and_penalties_at_its_ends():
+    def fenced(x):
+        return {"cost": x[0], "gain": math.nan if x[0] < 0.2 else -1e9 if x[0] > 0.8 else x[0] ** 2}
+
+    found = nw.pareto(fenced, [(0.0, 1.0)], 20, seed=0, **GOALS)
+    assert len(found.points) == 3 and all(0.2 <= point.x[0] <= 0.8 for point in found.points)
+
+
+@pytest.mark.parametrize(("fresh_gain", "count"), [(0, 1), (10, 2)])
+def test_fresh_runs_decide_a_conflict_that_the_search_left_open(monkeypatch, fresh_gain, count):
+    monkeypatch.setattr(FrontSearch, "answer", lambda search: (np.array([[0.0], [1.0]]), np.zeros(1)))
+    own = np.random.default_rng(0)
+    found = nw.pareto(
+        lambda x: {"cost": own.normal(), "gain": own.normal(fresh_gain * x[0])}, [(0, 1.0)], 8, seed=0, **GOALS
+    )
+    assert (len(found.points), "no conflict" in found.message) == (count, count == 1)
 
 
 def test_a_few_equal_readings_of_a_coarse_gauge_do_not_rule_out_noise():

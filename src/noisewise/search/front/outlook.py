@@ -53,16 +53,21 @@ class Outlook:
         self.space, self.terrain = space, terrain
         rows = _worth_modelling(goals)
         pool = max(repeats, math.ceil(len(rows) / MAX_SITES))
-        self.tabular = bool(coarse(space).all())
-        afresh = earlier is None or (rethink and len(rows) <= FEW_RUNS)
+        self.tabular, few = bool(coarse(space).all()), len(rows) <= FEW_RUNS
+        # On a rough table, or among few runs, a surprising value is more often a find than a fault.
+        trusting = self.tabular or few
+        if earlier is not None and bool(earlier._warps) == trusting and not (rethink and few):
+            starts: Sequence[GaussianProcess | None] = earlier.models
+        else:
+            starts = [None] * len(goals)
         self.models: list[GaussianProcess] = []
-        self._warps: list[Warp] = []  # of a table's goals
-        for goal, runs in enumerate(goals):
-            start = None if afresh or earlier is None else earlier.models[goal]
-            values = without_broken(runs.points[rows], runs.values[rows]) if self.tabular else runs.values[rows]
+        self._warps: list[Warp] = []  # of models that are trusting
+        for goal, (runs, start) in enumerate(zip(goals, starts, strict=True)):
+            values = without_broken(runs.points[rows], runs.values[rows]) if trusting else runs.values[rows]
             sites = sites_of(runs.points[rows], values, runs.seeds[rows], None, pool, runs.errors[rows])
-            if self.tabular:
-                model, warp = fit_warped(space, sites, start, earlier._warps[goal] if earlier else None)
+            if trusting:
+                last = earlier._warps[goal] if earlier and earlier._warps else None
+                model, warp = fit_warped(space, sites, start, last)
                 self._warps.append(warp)
             else:  # a front has values that are bad on this goal, and those must keep their own scale
                 model = fit(space, sites, start, float(earlier.view.corner[goal] if earlier else np.median(values)))

@@ -18,7 +18,6 @@ RIVALS = 12  # for each place, the setting that holds it included
 CLOSE_RIVALS = 3
 SURPRISES = 12  # and their mirror images
 STRETCH = 1.5  # of the surprises, which are weighted to make up for it. The far ones value long shots.
-WARY = 2
 GREED = 5  # the power of its promise, by which a point is drawn as a rival
 PARENTS = 12  # settings on a table's front, whose every neighbour is looked at
 RECORD = 2.0  # blurs, of which a new best on one goal gets no credit, since noise alone would give so much
@@ -37,10 +36,9 @@ class Places:
         self._chosen = outlook.choose(size, rng, 2, reach)
         self.view = outlook.view
         goals = len(outlook.models)
-        self.wariness = WARY if outlook.tabular else 2
         # Among real numbers, a goal at its floor has endless settings at which to chase its noise. So goals take turns.
         may_lead = (np.arange(goals) == turn % goals) | outlook.tabular
-        self._records = np.where(may_lead, RECORD, np.inf)
+        self._ignored = np.where(may_lead, RECORD * self.view.blur, np.inf)
         self._held = self._counted(outlook.levels(self._chosen).T)
         reference, places = np.full(goals, 1 + MARGIN), np.arange(len(self._chosen))
         # There is one place more, if there is room for it.
@@ -98,11 +96,14 @@ class Places:
             return np.tile(np.maximum(chances**2, 1e-30), (len(self), 1))
         means, variances = np.swapaxes([model.marginal(points) for model in outlook.models], 0, 1)
         draws = self._counted(means[:, None] + np.sqrt(variances)[:, None] * surprises[..., None]).astype("f4")
-        promises = [
-            weights @ np.maximum(gap.gain(draws) - gap.gain(self._held[:, min(place, len(self._chosen) - 1), None]), 0)
-            for place, gap in enumerate(self._gaps)
-        ]
-        return np.asarray(np.maximum(np.array(promises) * chances**self.wariness, 1e-30))
+        # Most draws are behind a holder, and so can take no place.
+        ahead = (draws[:, None] < self._held[..., None, None].astype("f4")).any(axis=0).all(axis=0)
+        (surprise, point), draws = np.nonzero(ahead), draws[:, ahead]
+        promises = []
+        for place, gap in enumerate(self._gaps):
+            held = gap.gain(self._held[:, min(place, len(self._chosen) - 1), None])
+            promises.append(np.bincount(point, weights[surprise] * np.maximum(gap.gain(draws) - held, 0), len(points)))
+        return np.asarray(np.maximum(np.array(promises) * chances**2, 1e-30))
 
     def _counted(self, levels: Array) -> Array:
-        return self.view.of(levels, self._records)
+        return self.view.of(levels, self._ignored)

@@ -40,7 +40,7 @@ class FrontPool(Pool):
             )
             worth[rivals] += weights @ np.maximum(winner - holder, 0)
             worth += NEWS * self._news(place, shifts[:, rivals])
-        return np.asarray(worth * self._chances**self._places.wariness)
+        return np.asarray(worth * self._chances**2)
 
     def _news(self, place: int, shifts: Array) -> Array:
         """What each point tells of the rivals for a place: their knowledge gradient, with gains taken to be linear."""

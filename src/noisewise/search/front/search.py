@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,14 +25,22 @@ from noisewise.search.surrogate.summary import MAX_SITES
 OPENING_SHARE = 0.2  # of the points
 LOOK_AHEAD = 2  # runs; in strong noise, one alone never looks worth it
 WIDE_UNTIL, WIDE_EVERY = 0.8, 3  # the view is wide for this share of the budget, and then for one model in so many
-WIDE, BOLDNESS = Reach(1.0, 5.0), 1.5  # the latter times the models' doubt: a wide view is to find what they overlook
-SPARE_PLACES = 4  # in a wide view of two goals; with more, each place costs far more time
-# The answer's view, and the standard deviations of the model by which it prefers what is known. On a table a far end
-# is easily missed, and a setting that has not been run is often a surprise.
-TABLE_REACH, TABLE_CAUTION = Reach(0.5, 1.5), 1.0
-REACH_RUNS, CAUTION = 8, 0.4  # among real numbers the ends get found, so the weight is these over the runs so far
+SPARE_PLACES = 4  # until then, with two goals; with more, each place costs far more time
+FADING = 10  # runs, at which a close view among real numbers has its full weight; with more, the ends get found
 UNSEEN, UNSHOWN = 0.7, 2.0  # standard deviations of the model, within which a conflict is not seen, and not shown
 VAST = 1e4  # times all other values, for one that stands for a failure
+
+
+class Habits(NamedTuple):
+    wide: Reach
+    boldness: float  # times the models' doubt, in a wide view: it is there to find what they have overlooked
+    close: Reach  # the answer's view
+    caution: float  # standard deviations of the model, by which the answer prefers what is known
+
+
+# A table's far ends are easily missed, and a setting that has not been run is often a surprise.
+ON_A_TABLE = Habits(Reach(1.0, 8.0), 1.5, Reach(0.5, 1.5), 1.0)
+AMONG_NUMBERS = Habits(Reach(1.0, 1.5), 2.0, Reach(0.8, 1.5), 0.4)
 
 
 class FrontSearch(Modelled):
@@ -54,6 +63,7 @@ class FrontSearch(Modelled):
         self._goals, self._ran_on = [History(space.dim) for _ in range(goals)], list[int]()
         self._outlook: Outlook | None = None
         self._hunt = Hunt(task) if coarse(space).all() else None
+        self._habits = ON_A_TABLE if self._hunt else AMONG_NUMBERS
         self._pools = 0
         self._waiting: Proposal | None = None
         self._last: Proposal | None = None
@@ -84,8 +94,7 @@ class FrontSearch(Modelled):
         if np.isnan(self.history.values).all():
             return self._best[None], None
         outlook = self.outlook()
-        caution = TABLE_CAUTION if outlook.tabular else CAUTION
-        chosen = outlook.choose(self._size, np.random.default_rng(0), 5, self._close_reach(), caution)
+        chosen = outlook.choose(self._size, np.random.default_rng(0), 5, self._close_reach(), self._habits.caution)
         if self._size == 1 or len(self.history) < 2 * self._space.dim + 2:  # no conflict would show, however plain
             return chosen, None
         one = outlook.compromise(chosen, UNSEEN)
@@ -120,7 +129,8 @@ class FrontSearch(Modelled):
         return _with_values(runs, values)
 
     def _close_reach(self) -> Reach:
-        return TABLE_REACH if self._hunt else TABLE_REACH._replace(weight=min(REACH_RUNS / len(self.history), 1))
+        weight, most = self._habits.close
+        return Reach(weight if self._hunt else weight * min(FADING / len(self.history), 1), most)
 
     def _stale(self, seen: int) -> float:
         return max(1, seen / (25 if seen <= 60 else 15))
@@ -134,7 +144,7 @@ class FrontSearch(Modelled):
         wide = self._progress < WIDE_UNTIL or self._pools % WIDE_EVERY == 0
         self._outlook = outlook = self.outlook(rethink=wide)
         size = self._size + SPARE_PLACES * (self._progress < WIDE_UNTIL) // (len(self._goals) - 1)
-        reach, boldness = (WIDE, BOLDNESS) if wide else (self._close_reach(), 1.0)
+        reach, boldness = (self._habits.wide, self._habits.boldness) if wide else (self._close_reach(), 1.0)
         places = Places(outlook, size, self._rng, reach, boldness, self._pools)
         self._terrain, self._best = outlook.terrain, outlook.chosen[len(outlook.chosen) // 2]
         return FrontPool(outlook, places, places.rivals(self._hunt), pending, self._repeats * LOOK_AHEAD)

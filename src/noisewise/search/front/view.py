@@ -32,7 +32,7 @@ class View:
         self, levels: Array, losses: Callable[[Array], Array], blur: Array, worst: Array, reach: Reach
     ) -> None:
         least = levels.min(axis=0)
-        self._blur, self._floor = blur, least + blur
+        self.blur, self._floor = blur, least + blur
         grid = self._floor + KNOTS * np.maximum(np.maximum(worst, levels.max(axis=0)) - least, 1e-9)
         (low, top), values = losses(np.array([least, worst])), losses(grid)
         high = np.add(*extent_of(losses(np.maximum(levels, self._floor))))
@@ -50,8 +50,7 @@ class View:
             [knots[-2] for knots, _ in self._curves] - least, 1e-9
         )  # of the front, in levels
 
-    def of(self, levels: Array, records: Array | None = None) -> Array:
-        """The goals are the first axis. A new best counts only as far as it exceeds its goal's `records`, in blurs."""
-        ignored = np.full(len(levels), np.inf) if records is None else records * (self._blur + 1e-300)
-        goals = zip(levels, self._floor, ignored, self._curves, strict=True)
+    def of(self, levels: Array, ignored: Array | float = np.inf) -> Array:
+        """The goals are the first axis. A new best counts only as far as it gains more than is `ignored`."""
+        goals = zip(levels, self._floor, np.resize(ignored, len(levels)), self._curves, strict=True)
         return np.array([np.interp(np.clip(floor, own, own + gap), *curve) for own, floor, gap, curve in goals])

@@ -1,4 +1,4 @@
-"""A model of a table's goal, on the scale that suits it: times and losses vary by factors, and have long tails."""
+"""A model of one goal, on the scale that suits it: times and losses vary by factors, and have long tails."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Warp(NamedTuple):
 def fit_warped(
     space: Space, sites: Sites, earlier: GaussianProcess | None, warp: Warp | None
 ) -> tuple[GaussianProcess, Warp]:
-    """It takes every value at its word: on a rough table, a surprisingly good one is a find."""
+    """A model that takes every value at its word, and its warp. The `earlier` one and its `warp` save work."""
     values = np.minimum(sites.values, usual_range(sites.values)[1])
     lowest = float(values.min())
     unit = float(np.quantile(values, USUAL) - lowest) or float(np.ptp(values)) or 1.0
