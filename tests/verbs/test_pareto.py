@@ -230,10 +230,11 @@ def test_the_lab_loop_takes_goals(cli, tmp_path):
             [*cells[:4], *means({"t": float(cells[2]), "b": float(cells[3])}).values()]
             for cells in (row.split(",") for row in rows)
         ]
+        filled[0][-1] = "failed" if filled[0][1] == "0" else filled[0][-1]  # one goal's failure is the run's
         (tmp_path / "batch.csv").write_text("\n".join([head, *(",".join(map(str, row)) for row in filled)]))
         assert cli("tell", "s.db", "batch.csv").exit_code == 0
     found = json.loads(cli("best", "s.db", "--json").stdout)
-    assert found["confirmed"] and len(found["points"]) > 1
+    assert found["confirmed"] and len(found["points"]) > 1 and found["nfail"] == 1
     assert all(p["metrics"]["gain"]["value"] == pytest.approx(means(p["x"])["gain"]) for p in found["points"])
 
 

@@ -22,7 +22,7 @@ from noisewise.study.record import Record
 from noisewise.study.reshaping import filled, values_of
 from noisewise.tables import Table
 from noisewise.tables.cells import as_text, is_missing
-from noisewise.tables.numeric import Expected, holds_numbers
+from noisewise.tables.numeric import Expected, Numbers, holds_numbers
 
 Numbering = Literal["ours", "theirs", "unknown"]  # whose numbers a `trial` column has
 
@@ -74,7 +74,8 @@ def lines_of(whole: Table, journal: Journal, record: Record, flags: Flags, numbe
     as_asked: Row = [None] * len(space.names)
     settings = [as_asked] * len(rows) if by_number_alone else _settings(read, journal, record)
     numbers = trial_numbers(table, record, space, settings, numbered=numbering == "ours") if has_numbers else {}
-    limited = {name: _limited(read, journal, record, name) for name in task.outcomes[1:]}
+    others = {name: _limited(read, journal, record, name) for name in task.outcomes[1:]}
+    limited = {name: column.values.tolist() for name, column in others.items()}
     used = {*columns.values(), *sources.read, *map(whole.name, flags.ignore)}
     if numbers or whole.has(sheet.STUDY):
         used |= {*_own_columns(whole)}
@@ -87,7 +88,8 @@ def lines_of(whole: Table, journal: Journal, record: Record, flags: Flags, numbe
     for row, runs in enumerate(_runs(repeats, rows)):
         number = numbers.get(row)
         inputs = settings[row] if number is not None else _complete(table, journal, row, settings[row])
-        for value, error in runs if number is None else [_mean_of(runs)]:
+        failed = any(column.failed[row] for name, column in others.items() if name in task.goals)
+        for value, error in [(None, None)] if failed else runs if number is None else [_mean_of(runs)]:
             for name in (name for name in limited if value is not None and math.isnan(limited[name][row])):
                 raise table.error(row, name, "the study has a goal or a limit on this. Give it a number.")
             own = {name: texts[row] for name, texts in notes.items() if texts[row]}
@@ -139,12 +141,12 @@ def _settings(read: Lines, journal: Journal, record: Record) -> list[Row]:
     return list(map(list, zip(*columns, strict=True)))
 
 
-def _limited(read: Lines, journal: Journal, record: Record, name: str) -> list[float]:
+def _limited(read: Lines, journal: Journal, record: Record, name: str) -> Numbers:
     expected = _expected(record, name)
     ends = [end for end in journal.task.limits.ranges.get(name, ()) if math.isfinite(end)]
     numbers = read.table.results(name, Expected([*expected.like, *ends], expected.unit))
     read.units[name] = numbers.unit
-    return list(numbers.values.tolist())
+    return numbers
 
 
 def _others(table: Table, names: Sequence[str]) -> tuple[dict[str, list[float]], dict[str, list[str]]]:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from noisewise.verbs.study.session import Session
 
 _CONTEXT = 0.75  # of the front's extent, by which the view reaches beyond it to show other trials
+_CROWDED = 0.035  # of the axes' size
 _LOG_RATIO = 30  # from a front's least value to its greatest, beyond which an axis is logarithmic
 
 
@@ -97,15 +98,24 @@ def _draw(axes: Axes, front: Front, pair: tuple[str, str], *, legend: bool) -> N
         _with_bars(
             axes, [front.baseline], pair, color=GREEN, marker="D", markerfacecolor="none", markersize=9, label="x0"
         )
-    for number, point in enumerate(front.points, 1):
-        at = point.metrics[pair[0]].value, point.metrics[pair[1]].value
-        axes.annotate(str(number), at, (5, 5), textcoords="offset points", fontweight="bold")
     for side, name, others in zip("xy", pair, cloud.T, strict=True):
         estimates = np.array([(point.metrics[name].value, *point.metrics[name].ci) for point in marked])
         aim = f"({'higher' if front.goals[name] == 'max' else 'lower'} is better)"
         axes.set(**{f"{side}label": f"{label(name, 40, 2)} {aim}"}, **_view(side, estimates, others))
+    _number(axes, np.array([[point.metrics[name].value for name in pair] for point in front.points]))
     if legend:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
+
+
+def _number(axes: Axes, means: Array) -> None:
+    """Points that lie on top of each other share a label, and neighbours have theirs on opposite sides."""
+    places = (axes.transScale + axes.transLimits).transform(means)
+    firsts = (np.abs(places[:, None] - places).max(axis=2) < _CROWDED).argmax(axis=1)
+    for turn, first in enumerate(np.unique(firsts)):
+        text = ",".join(map(str, 1 + np.flatnonzero(firsts == first)))
+        axes.annotate(
+            text, tuple(means[first]), (-3, -14) if turn % 2 else (5, 5), textcoords="offset points", fontweight="bold"
+        )
 
 
 def _with_bars(axes: Axes, points: Sequence[FrontPoint], pair: tuple[str, str], **style: Any) -> None:
