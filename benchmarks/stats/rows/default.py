@@ -1,6 +1,7 @@
 """`minimize` with its default search, on ten kinds of function. The last five had no part in setting any constant.
 
-A random setting is typically 2 to 20 noise deviations worse than the best.
+A random setting is typically 2 to 20 noise deviations worse than the best. A third of the counts are best at their
+bound, so the warning that says so is no false alarm.
 """
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 import noisewise as nw
 from noisewise.stats.intervals import mean_interval
 
-SIZES = 40, 150
+SIZES = (40,)  # minimize.py has a large budget, at a twentieth of the cost
 REAL, COUNT, OPTION = (0, 1), nw.Integer(0, 10), nw.Choice([0, 1, 2])
 # Each is of a setting's offsets from the best one, and is typically about 1.
 SHAPES = [
