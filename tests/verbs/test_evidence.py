@@ -134,3 +134,8 @@ def test_one_fresh_run_is_enough_only_if_it_repeats_what_the_search_saw():
 
     assert estimate([(0.5, 2), (0.1, 3), (0.2, 4)]) == (2, (2, 2))
     assert estimate([(0.1, 3), (0.2, 4)]) is estimate([(0.5, 2), (0.1, 3), (0.1, 4)]) is None
+
+
+def test_a_rival_that_met_a_loss_is_still_a_rival():
+    others = [(place / 100, 10 + place + side) for place in range(1, 6) for side in (-0.1, 0.1)]
+    assert interval([*others, (0.9, 5), (0.9, 55)], [4.99, 5.01])[1] > 5 + 50 / 5

@@ -85,19 +85,21 @@ class Evidence:
 
     @cached_property
     def _repeats(self) -> tuple[Array, Array, Array]:
-        """Each setting's count of values, their mean, and the root of their sum of squared deviations."""
+        """Each setting's count of values, their lowest, and the root of their sum of squared deviations."""
         _, first, setting = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
         setting = setting.ravel()
         counts, shifted = np.bincount(setting), self.values - self.values[first][setting]
         means = np.bincount(setting, shifted) / counts
         unit = np.abs(shifted).max(initial=0) or 1.0
         scatter = unit * np.sqrt(np.bincount(setting, ((shifted - means[setting]) / unit) ** 2))
-        return counts, means + self.values[first], scatter
+        lowest = self.values[first]
+        np.minimum.at(lowest, setting, self.values)
+        return counts, lowest, scatter
 
     def _rivals_sd(self, level: float) -> float:
-        """That of the repeats of the settings whose means are nearest to `level`."""
-        counts, means, scatter = (column[self._repeats[0] > 1] for column in self._repeats)
-        nearest = np.argsort(np.abs(means - level))[: 1 + RIVALS]
+        """That of the repeats of the settings nearest to `level`. Their means would leave out any that met a loss."""
+        counts, lowest, scatter = (column[self._repeats[0] > 1] for column in self._repeats)
+        nearest = np.argsort(np.abs(lowest - level))[: 1 + RIVALS]
         return math.hypot(*scatter[nearest]) / math.sqrt(max((counts[nearest] - 1).sum(), 1))
 
     def _of_equal_values(self, point: Array, value: float, count: int) -> Estimate:
