@@ -304,5 +304,9 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--budgets", type=int, nargs="+", default=[40, 100, 1000])
+    parser.add_argument("--only", default="", help="run the problems whose names hold this text")
     args = parser.parse_args()
+    for problems in (CURVES, HELD_OUT, WIDE, SYSTEMS, FADING):
+        for name in [name for name in problems if args.only not in name]:
+            del problems[name]
     studies[args.study](range(args.first_seed, args.first_seed + args.runs), sorted(args.budgets))
