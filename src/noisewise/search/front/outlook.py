@@ -68,6 +68,7 @@ class Outlook:
             if trusting:
                 last = earlier._warps[goal] if earlier and earlier._warps else None
                 model, warp = fit_warped(space, sites, start, last)
+                model = model.or_finer() if rethink and few and not self.tabular else model
                 self._warps.append(warp)
             else:  # a front has values that are bad on this goal, and those must keep their own scale
                 model = fit(space, sites, start, float(earlier.view.corner[goal] if earlier else np.median(values)))

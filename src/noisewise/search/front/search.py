@@ -26,7 +26,7 @@ OPENING_SHARE = 0.2  # of the points
 LOOK_AHEAD = 2  # runs; in strong noise, one alone never looks worth it
 WIDE_UNTIL, WIDE_EVERY = 0.8, 3  # the view is wide for this share of the budget, and then for one model in so many
 SPARE_PLACES = 4  # until then, with two goals; with more, each place costs far more time
-FADING = 10  # runs, at which a close view among real numbers has its full weight; with more, the ends get found
+ENDS_FOUND = 40  # runs, from which on the answer's view among real numbers shrinks to the known front
 UNSEEN, UNSHOWN = 0.7, 2.0  # standard deviations of the model, within which a conflict is not seen, and not shown
 VAST = 1e4  # times all other values, for one that stands for a failure
 
@@ -40,7 +40,7 @@ class Habits(NamedTuple):
 
 # A table's far ends are easily missed, and a setting that has not been run is often a surprise.
 ON_A_TABLE = Habits(Reach(1.0, 8.0), 1.5, Reach(0.5, 1.5), 1.0)
-AMONG_NUMBERS = Habits(Reach(1.0, 1.5), 2.0, Reach(0.8, 1.5), 0.4)
+AMONG_NUMBERS = Habits(Reach(1.0, 1.5), 2.0, Reach(0.2, 0.5), 0.4)
 
 
 class FrontSearch(Modelled):
@@ -93,7 +93,7 @@ class FrontSearch(Modelled):
         """The points and, if the models cannot show that the goals conflict, the one that may do for all."""
         if np.isnan(self.history.values).all():
             return self._best[None], None
-        outlook = self.outlook()
+        outlook = self.outlook(rethink=not self._hunt)
         chosen = outlook.choose(self._size, np.random.default_rng(0), 5, self._close_reach(), self._habits.caution)
         if self._size == 1 or len(self.history) < 2 * self._space.dim + 2:  # no conflict would show, however plain
             return chosen, None
@@ -129,8 +129,8 @@ class FrontSearch(Modelled):
         return _with_values(runs, values)
 
     def _close_reach(self) -> Reach:
-        weight, most = self._habits.close
-        return Reach(weight if self._hunt else weight * min(FADING / len(self.history), 1), most)
+        fading = 1.0 if self._hunt else min(ENDS_FOUND / len(self.history), 1) ** 2
+        return Reach(*(fading * part for part in self._habits.close))
 
     def _stale(self, seen: int) -> float:
         return max(1, seen / (25 if seen <= 60 else 15))

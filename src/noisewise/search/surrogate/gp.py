@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,7 @@ from noisewise.search.surrogate.scale import Scale
 from noisewise.task.space import Space
 
 JITTER = 1e-11
+FINER = 1.0  # in the logarithm of a length scale
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,20 @@ class GaussianProcess:
         """For each site, the mean and the variance of its value as the other sites predict it."""
         precision = (self._whitener**2).sum(axis=0)
         return self._targets - self._alpha / precision, 1 / precision
+
+    def or_finer(self) -> GaussianProcess:
+        """The more probable of this model and one that starts from short length scales and little noise.
+
+        A fit that begins by taking ripples for noise seldom finds its way out.
+        """
+        finer, theta = copy.copy(self), self._prior_mean.copy()
+        theta[LENGTHS:] -= FINER
+        theta[NOISE] -= 2 * FINER
+        if finer._factor(theta) == -np.inf:
+            return self
+        for _ in range(8):
+            finer._climb()
+        return finer if finer._log_posterior > self._log_posterior else self
 
     def misfit(self, targets: Array) -> float:
         """The squared Mahalanobis length of other values at the sites, on the model's scale."""
