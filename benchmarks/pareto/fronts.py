@@ -87,7 +87,7 @@ def show(runs):
         "Ours",
         *PEERS,
         "Ratio",
-        "At the floor",
+        "Least",
         "Above the floor",
         "CPU s: ours, BoTorch",
     ]
