@@ -176,6 +176,18 @@ def test_a_loss_on_one_instance_widens_the_interval_over_them_all():
     assert upper_arm(50) > 2 * upper_arm(0)
 
 
+@pytest.mark.parametrize("recurs", [False, True])
+def test_a_wild_fresh_run_is_repeated_to_tell_a_rare_loss_from_a_hard_instance(recurs):
+    def search(loss):
+        rng, calls = np.random.default_rng(0), itertools.count()
+        return run(lambda x, i: bowl(x) + i + 0.3 * rng.normal() + loss(next(calls), i), instances=[*range(7)])
+
+    first = next(trial for trial in search(lambda call, i: 0).trials if trial.purpose == "confirm")
+    result = search(lambda call, i: 70 * (call == first.id or (recurs and call > first.id and i == first.instance)))
+    assert result.fun == pytest.approx(3 + 70 / 7, abs=0.5)  # the repeat is in no mean
+    assert result.ci[0] > 10 if recurs else result.ci[0] < 3
+
+
 def test_two_valued_outcomes_over_instances_get_at_least_the_exact_interval():
     rng = np.random.default_rng(0)
     result = run(lambda x, instance: rng.random() < 0.9, instances=range(8), budget=40)

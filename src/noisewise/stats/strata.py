@@ -14,6 +14,7 @@ FEWEST_REPEATS = 3  # degrees of freedom, below which the scatter between instan
 # this many times its share of the mean; a log-normal's skew alone asks for 1.5.
 TAIL, LONGEST_ARM = 2.5, 3.0
 POOLED = 0.7  # of the degrees of freedom count, since the scales by which the repeats are pooled are rough
+WILD = 8.0  # median deviations from the median
 SMALLEST = 4  # instances, which show whether the noise shrinks with the scale
 
 
@@ -93,6 +94,19 @@ def noise_share(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guid
     noise, typical = Noise.of(values, guides, expected=True), _Typical.of(values, guides)
     most = noise.variance * noise.freedom / float(special.chdtri(noise.freedom, 0.975))
     return math.sqrt(most / typical.variance) if most < typical.variance < math.inf else 1.0
+
+
+def lone_outlier(values: Mapping[int, Sequence[float]], guides: Mapping[int, Guide]) -> tuple[int, float] | None:
+    """The instance whose one value is wild, if any, and the value that lies halfway back to an ordinary one."""
+    standard = {i: (float(np.mean(runs)) - guides[i].offset) / guides[i].scale for i, runs in values.items()}
+    ordinary = np.array([value for i, value in standard.items() if guides[i].informed])
+    once = [i for i, runs in values.items() if len(runs) == 1 and guides[i].informed]
+    if len(ordinary) <= FEWEST_REPEATS or not once:
+        return None
+    middle, worst = float(np.median(ordinary)), max(once, key=standard.__getitem__)
+    if standard[worst] - middle <= WILD * np.median(np.abs(ordinary - middle)):
+        return None
+    return worst, guides[worst].offset + guides[worst].scale * (standard[worst] + middle) / 2
 
 
 def with_unknown(estimate: Estimate, guides: Mapping[int, Guide], size: int) -> Estimate:

@@ -19,7 +19,16 @@ from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
 from noisewise.stats.dependence import variance_inflation
 from noisewise.stats.intervals import Estimate, difference_interval, two_valued_interval
-from noisewise.stats.strata import FEWEST_REPEATS, SMALLEST, Guide, Noise, mean_over, noise_share, with_unknown
+from noisewise.stats.strata import (
+    FEWEST_REPEATS,
+    SMALLEST,
+    Guide,
+    Noise,
+    lone_outlier,
+    mean_over,
+    noise_share,
+    with_unknown,
+)
 from noisewise.task.task import Task
 from noisewise.verbs.campaign.evidence import Evidence
 from noisewise.verbs.campaign.schedule import Reserve, shuffled
@@ -73,6 +82,8 @@ class InstanceVerdict(Verdict):
         self._is_short = not task.limits and runs < len(task.instances) * 3 // 2
         self._blocks: list[int] = []  # the instance of each
         self._asked = 0
+        self._check: tuple[int, float] | None = None  # an instance, and the value below which its first was a fluke
+        self._fluke: bool | None = None  # once the check is in
         self._runs: dict[Purpose, dict[int, Observation]] = {"confirm": {}, "baseline": {}}  # by seed
 
     @property
@@ -95,7 +106,10 @@ class InstanceVerdict(Verdict):
     def tell(self, observation: Observation, purpose: Purpose) -> None:
         asked = self._at if purpose == "confirm" else self._x0
         if asked is not None and np.array_equal(observation.point, asked):
-            self._runs[purpose][observation.seed] = observation
+            if purpose == "confirm" and self._fluke is None and self._check and self._check[0] == observation.instance:
+                self._fluke = _value_of(observation) < self._check[1]  # a high value called for it, so it is in no mean
+            else:
+                self._runs[purpose][observation.seed] = observation
             self._fresh.append(observation)
             if not observation.failed:
                 self._outcomes.add(_value_of(observation))
@@ -144,7 +158,7 @@ class InstanceVerdict(Verdict):
         """With arms as long as the `plain` ones, as far as those come from noise and not from unlike instances."""
         if plain is None or not self._is_noisy():
             return estimate
-        share = 1.0 if self._two_valued else noise_share(self._values(), self.guides())
+        share = 1.0 if self._two_valued or self._fluke else noise_share(self._values(), self.guides())
         below, above = (share * abs(end - plain.value) for end in plain.ci)
         value, (low, high) = estimate
         if not self._two_valued:
@@ -197,6 +211,10 @@ class InstanceVerdict(Verdict):
         if self._order and not (self._is_short and self._blocks):
             return self._order.popleft()
         counts, guides = Counter(self._blocks), self.guides()
+        if self._check is None and not (self._order or self._two_valued) and self._is_noisy():
+            self._check = lone_outlier(self._values(), guides)  # only a repeat tells a rare loss from a hard instance
+            if self._check is not None:
+                return self._check[0]
         scales = {i: 1.0 if self._task.limits else guides[i].scale for i in counts if i in guides}
         gains = {instance: scale**2 / (counts[instance] * (counts[instance] + 1)) for instance, scale in scales.items()}
         repeat = max(gains, key=gains.__getitem__, default=self._blocks[0])
