@@ -180,12 +180,12 @@ def test_a_loss_on_one_instance_widens_the_interval_over_them_all():
 def test_a_wild_fresh_run_is_repeated_to_tell_a_rare_loss_from_a_hard_instance(recurs):
     def search(loss):
         rng, calls = np.random.default_rng(0), itertools.count()
-        return run(lambda x, i: bowl(x) + i + 0.3 * rng.normal() + loss(next(calls), i), instances=[*range(7)])
+        return run(lambda x, i: bowl(x) + i + 0.3 * rng.normal() + loss(next(calls), i), instances=[*range(-3, 4)])
 
     first = next(trial for trial in search(lambda call, i: 0).trials if trial.purpose == "confirm")
     result = search(lambda call, i: 70 * (call == first.id or (recurs and call > first.id and i == first.instance)))
-    assert result.fun == pytest.approx(3 + 70 / 7, abs=0.5)  # the repeat is in no mean
-    assert result.ci[0] > 10 if recurs else result.ci[0] < 3
+    assert result.fun == pytest.approx(70 / 7, abs=0.5)  # the repeat is in no mean
+    assert result.ci[0] > 5 if recurs else result.ci[0] < 0
 
 
 def test_two_valued_outcomes_over_instances_get_at_least_the_exact_interval():

@@ -17,7 +17,7 @@ from noisewise.running.ledger import Ledger
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
-from noisewise.stats.dependence import variance_inflation
+from noisewise.stats.dependence import mean_inflation
 from noisewise.stats.intervals import Estimate, difference_interval, two_valued_interval
 from noisewise.stats.strata import (
     FEWEST_REPEATS,
@@ -162,7 +162,7 @@ class InstanceVerdict(Verdict):
         below, above = (share * abs(end - plain.value) for end in plain.ci)
         value, (low, high) = estimate
         if not self._two_valued:
-            memory = variance_inflation(self.evidence().noise(self._at).correlation, len(self._runs["confirm"]))
+            memory = mean_inflation(self.evidence().noise(self._at).correlation, len(self._runs["confirm"]))
             stretch = math.sqrt(1 + share**2 * (memory - 1))
             low, high = value - stretch * (value - low), value + stretch * (high - value)
         return Estimate(value, (min(low, value - below), max(high, value + above)))
@@ -211,7 +211,7 @@ class InstanceVerdict(Verdict):
         if self._order and not (self._is_short and self._blocks):
             return self._order.popleft()
         counts, guides = Counter(self._blocks), self.guides()
-        if self._check is None and not (self._order or self._two_valued) and self._is_noisy():
+        if self._check is None and not (self._order or self._two_valued):
             self._check = lone_outlier(self._values(), guides)  # only a repeat tells a rare loss from a hard instance
             if self._check is not None:
                 return self._check[0]
