@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import reprlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,7 +16,6 @@ from noisewise.running.ledger import Ledger
 from noisewise.search.base import Observation
 from noisewise.search.history import History
 from noisewise.search.instances.levels import Levels
-from noisewise.stats.dependence import mean_inflation
 from noisewise.stats.intervals import Estimate, difference_interval, two_valued_interval
 from noisewise.stats.strata import (
     FEWEST_REPEATS,
@@ -161,10 +159,6 @@ class InstanceVerdict(Verdict):
         share = 1.0 if self._two_valued or self._fluke else noise_share(self._values(), self.guides())
         below, above = (share * abs(end - plain.value) for end in plain.ci)
         value, (low, high) = estimate
-        if not self._two_valued:
-            memory = mean_inflation(self.evidence().noise(self._at).correlation, len(self._runs["confirm"]))
-            stretch = math.sqrt(1 + share**2 * (memory - 1))
-            low, high = value - stretch * (value - low), value + stretch * (high - value)
         return Estimate(value, (min(low, value - below), max(high, value + above)))
 
     @property
