@@ -143,7 +143,8 @@ class FrontSearch(Modelled):
         self._pools += 1
         wide = self._progress < WIDE_UNTIL or self._pools % WIDE_EVERY == 0
         self._outlook = outlook = self.outlook(rethink=wide)
-        size = self._size + SPARE_PLACES * (self._progress < WIDE_UNTIL) // (len(self._goals) - 1)
+        spare = min(SPARE_PLACES, self._size - 1) // (len(self._goals) - 1)
+        size = self._size + spare * (self._progress < WIDE_UNTIL)
         reach, boldness = (self._habits.wide, self._habits.boldness) if wide else (self._close_reach(), 1.0)
         places = Places(outlook, size, self._rng, reach, boldness, self._pools)
         self._terrain, self._best = outlook.terrain, outlook.chosen[len(outlook.chosen) // 2]
