@@ -95,3 +95,8 @@ def test_echoes_must_be_both_twice_as_many_as_expected_and_beyond_chance():
     values = np.random.default_rng(0).integers(2, size=4000)
     values[1::4] = values[::4]  # beyond chance, but few
     assert echoes(values) == echoes(np.array([1, 1, 1, 2, 3, 4, 5, 6.0])) == 0
+
+
+@pytest.mark.parametrize("correlation", [0.01, 0.3, 0.5])
+def test_one_value_has_nothing_to_be_correlated_with(correlation):
+    assert variance_inflation(correlation, 1) == 1

@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 import re
@@ -268,3 +269,14 @@ def test_the_manuals_zstd_example_runs(cli, tmp_path):
     words = shlex.split(re.search(r"noisewise (tune .*zstd.*)", page)[1])
     found = json.loads(cli(words[0], "--budget", 20, "--json", *words[1:]).stdout)
     assert (found["nfail"], found["baseline"]["x"]) == (0, {"level": 3, "window": 17})
+
+
+def test_a_run_that_is_stopped_after_one_fresh_run_of_each_setting_gives_its_front():
+    own, clock = np.random.default_rng(0), itertools.count()
+
+    def wandering(x):
+        shared = 0.1 * math.sin(next(clock) / 2)
+        return {"cost": own.normal(x[0] + shared, 0.02), "gain": own.normal(x[0] + shared, 0.02)}
+
+    found = nw.pareto(wandering, [(0, 1.0)], 50, seed=0, callback=lambda trial: trial.id == 44, **GOALS)
+    assert sum(trial.purpose == "confirm" for trial in found.trials) == 5 and found.points

@@ -28,7 +28,7 @@ class Shape(NamedTuple):
 
     def arms(self, count: int, below: float, above: float) -> tuple[float, float]:
         """Of an interval, by the common sd: a winner has likely missed the long tail, so its runs agree too well."""
-        sd = self.sd * math.sqrt(dependence.variance_inflation(self.correlation * (count > 1), count) / count)
+        sd = self.sd * math.sqrt(dependence.variance_inflation(self.correlation, count) / count)
         return with_tails(0, sd, below, self.tails)[0], with_tails(0, sd, above, self.tails)[1]
 
 

@@ -69,7 +69,7 @@ def mean_inflation(correlation: float, n: int) -> float:
 def variance_inflation(correlation: float, n: int) -> float:
     """The same over s²/n: values that are alike also scatter less."""
     of_mean = mean_inflation(correlation, n)
-    return of_mean * (n - 1) / (n - of_mean) if correlation else 1.0
+    return of_mean * (n - 1) / (n - of_mean) if correlation and n > 1 else 1.0
 
 
 def trend(values: Array) -> float:
