@@ -39,11 +39,16 @@ def choose(wishes: Wishes, record: Record, long: LongModel, feedback: bool) -> S
     start = firsts[0].memory + min(MOST_TERMS if wishes.model == "fir" else 2 * MOST_ORDER, len(record.y) // 8)
 
     @cache
-    def score(structure: Structure) -> float:
+    def fitted(structure: Structure) -> tuple[float, Array]:
+        """The criterion, and the weights of the earlier outputs."""
         problem = Problem(structure, record, start)
         if structure.memory > start or 3 * sum(structure.sizes) > problem.used.sum():
-            return np.inf
-        return problem.criterion(problem.solve(long, QUICK))
+            return np.inf, np.empty(0)
+        theta = problem.solve(long, QUICK)
+        return problem.criterion(theta), theta[: structure.poles]
+
+    def score(structure: Structure) -> float:
+        return fitted(structure)[0]
 
     def descend(current: Structure) -> Structure:
         while neighbours := list(_neighbours(current, wishes, least_delay)):
@@ -62,10 +67,8 @@ def choose(wishes: Wishes, record: Record, long: LongModel, feedback: bool) -> S
 
     def score_if_settling(structure: Structure) -> float:
         """A pole at 1 that the input does not drive mimics a trend, and leaves no gain."""
-        if score(structure) == np.inf:
-            return np.inf
-        a = Problem(structure, record, start).solve(long, QUICK)[: structure.poles]
-        return score(structure) + RESTLESS * (not is_stable(a * 1.001 ** np.arange(1, len(a) + 1)))
+        criterion, a = fitted(structure)
+        return criterion + RESTLESS * (not is_stable(a * 1.001 ** np.arange(1, len(a) + 1)))
 
     found = [descend(sooner(first)) for first in firsts]
     return found[0] if len(found) == 1 else min(found, key=score_if_settling)
